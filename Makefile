@@ -15,7 +15,7 @@ test: lint test-programs
 
 # Tests that need one of these skip without it, and say so.
 test-programs:
-	@missing=$$(for name in chromium docker-compose; do command -v $$name >/dev/null || echo $$name; done); \
+	@missing=$$(for name in chromium docker-compose redis-server; do command -v $$name >/dev/null || echo $$name; done); \
 	if [ -n "$$missing" ] && [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
 		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $$missing >/dev/null; \
 	elif [ -n "$$missing" ]; then echo "Some tests will skip until you install:" $$missing; fi

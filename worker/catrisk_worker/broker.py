@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from celery import Celery
 from kombu.exceptions import KombuError
@@ -19,6 +19,10 @@ QUEUE = "catrisk"
 TASK_NAME = "catrisk.work"
 
 _SCHEMES = ("redis://", "rediss://", "redis+socket://")
+_TRUST = (
+    "; the certificate must be for the URL's host, and to trust a private authority "
+    "add ?ssl_ca_certs=/path/to/ca.pem to the URL"
+)
 _BROKER_ERRORS = (KombuError, RedisError, OSError, ValueError)
 
 
@@ -40,14 +44,23 @@ def check_url(url: str) -> None:
         )
 
 
+def _verified(url: str) -> str:
+    """Left alone, kombu takes any certificate. Only the URL itself can waive the checks."""
+    parts = urlsplit(url)
+    if parts.scheme != "rediss":
+        return url
+    options = {"ssl_cert_reqs": "required", "ssl_check_hostname": "true", **dict(parse_qsl(parts.query))}
+    return parts._replace(query=urlencode(options)).geturl()
+
+
 def celery_app(url: str) -> Celery:
     """Settings under which a worker outlives a broker that is killed, frozen or emptied."""
     check_url(url)
     app = Celery("catrisk", set_as_current=False, fixups=[])
     app.conf.update(
         # Named apart, because a CELERY_BROKER_URL meant for another program would override broker_url.
-        broker_read_url=url,
-        broker_write_url=url,
+        broker_read_url=_verified(url),
+        broker_write_url=_verified(url),
         task_default_queue=QUEUE,
         accept_content=["json"],
         task_ignore_result=True,
@@ -114,5 +127,5 @@ class Broker:
                 self.close()
                 raise UnavailableError(
                     f"cannot reach the broker at {redact(self.url)} (CATRISK_BROKER_URL): "
-                    f"{reason(error, self.url)}"
+                    f"{reason(error, self.url)}{_TRUST if 'CERTIFICATE_VERIFY_FAILED' in str(error) else ''}"
                 ) from None

@@ -3,6 +3,7 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY models models
 COPY feeds feeds
+COPY portfolio portfolio
 COPY db db
 COPY worker worker
 COPY scheduler scheduler

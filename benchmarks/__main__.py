@@ -6,7 +6,7 @@ import os
 import platform
 import sys
 
-from catrisk_worker.settings import ONE_BLAS_THREAD
+from catrisk_worker.runtime.settings import ONE_BLAS_THREAD
 
 ROWS = ("layer", "variance_gamma", "cat_puts", "calibration", "sensitivities", "night", "history", "backfill")
 

@@ -7,11 +7,11 @@ from graphlib import TopologicalSorter
 from operator import attrgetter
 from pathlib import Path
 
-from catrisk_feeds.books.load import load_book
-from catrisk_feeds.valuation.data import BookData
-from catrisk_feeds.valuation.day import Day, ModelState
-from catrisk_feeds.valuation.marks import mark
 from catrisk_models.calibration.fit import calibrate
+from catrisk_portfolio.books.load import load_book
+from catrisk_portfolio.market.data import BookData
+from catrisk_portfolio.valuation.day import Day, ModelState
+from catrisk_portfolio.valuation.values import mark
 
 
 def bare_night(path: Path, date: dt.date) -> float:

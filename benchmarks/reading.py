@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from catrisk_feeds.reading import read
+from catrisk_feeds import read
 
 
 def events(rows: int) -> pd.DataFrame:

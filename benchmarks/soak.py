@@ -21,10 +21,10 @@ from pathlib import Path
 
 import psutil
 
-from catrisk_db.graph import Ready
+from catrisk_db.queue.graph import Ready
 from catrisk_models.errors import UnavailableError
 from catrisk_worker.broker import Broker
-from catrisk_worker.settings import ONE_BLAS_THREAD
+from catrisk_worker.runtime.settings import ONE_BLAS_THREAD
 from tests.acceptance import rigs
 from tests.acceptance.faults import open_tasks, outcome, start_worker, undisturbed
 from tests.services import Postgres, Redis, eventually

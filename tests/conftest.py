@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from catrisk_db.migrate import open_database
-from catrisk_worker.settings import ONE_BLAS_THREAD, sqlite_in
+from catrisk_worker.runtime.settings import ONE_BLAS_THREAD, sqlite_in
 from tests.services import Postgres, Redis
 from tests.sites import Site
 

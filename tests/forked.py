@@ -10,7 +10,7 @@ from tests.services import eventually
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
-        *("catrisk.cli.main", "catrisk.running", "catrisk.submitting", "catrisk_db.backup"),
+        *("catrisk.cli.main", "catrisk.functions.run", "catrisk.functions.jobs", "catrisk_db.backup"),
         *("catrisk_scheduler.service", "catrisk_worker.pool", "catrisk_models.calibration.catalogue"),
         *("alembic.command", "celery.apps.worker", "kombu.transport.redis", "psycopg", "pytest"),
     ]

@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 import sqlalchemy as sa
 
 from catrisk_db.migrate import open_database
-from catrisk_worker.settings import sqlite_in
+from catrisk_worker.runtime.settings import sqlite_in
 from tests.forked import Forked
 
 COMMAND = [sys.executable, "-m", "catrisk"]

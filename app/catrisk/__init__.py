@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from catrisk.explaining import explain
-    from catrisk.fitting import fit_events, fit_smile
-    from catrisk.histories import history
-    from catrisk.pricing import grid, price, sample_paths
-    from catrisk.reading import read
-    from catrisk.risk_reports import risk, scenario
-    from catrisk.running import check, demo, run
-    from catrisk.submitting import cancel, job, jobs, result, retry, submit
+    from catrisk.functions.explain import explain
+    from catrisk.functions.fit import fit_events, fit_smile
+    from catrisk.functions.history import history
+    from catrisk.functions.jobs import cancel, job, jobs, result, retry, submit
+    from catrisk.functions.price import grid, price, sample_paths
+    from catrisk.functions.read import read
+    from catrisk.functions.risk import risk, scenario
+    from catrisk.functions.run import check, demo, run
     from catrisk.web.report import report
-    from catrisk_db.jobs import Job
+    from catrisk_db.queue.jobs import Job
     from catrisk_models.answers import Price
     from catrisk_models.errors import AccuracyError, CatriskError, FitError, InputError, UnavailableError
     from catrisk_models.spec.arrivals import (
@@ -66,16 +66,16 @@ if TYPE_CHECKING:
 
 # Each name is imported when first used, so that the command line starts without numpy or a database driver.
 _NAMES_BY_MODULE = {
-    "catrisk.explaining": "explain",
-    "catrisk.fitting": "fit_events fit_smile",
-    "catrisk.histories": "history",
-    "catrisk.pricing": "grid price sample_paths",
-    "catrisk.reading": "read",
-    "catrisk.risk_reports": "risk scenario",
-    "catrisk.running": "check demo run",
-    "catrisk.submitting": "cancel job jobs result retry submit",
+    "catrisk.functions.explain": "explain",
+    "catrisk.functions.fit": "fit_events fit_smile",
+    "catrisk.functions.history": "history",
+    "catrisk.functions.price": "grid price sample_paths",
+    "catrisk.functions.read": "read",
+    "catrisk.functions.risk": "risk scenario",
+    "catrisk.functions.run": "check demo run",
+    "catrisk.functions.jobs": "cancel job jobs result retry submit",
     "catrisk.web.report": "report",
-    "catrisk_db.jobs": "Job",
+    "catrisk_db.queue.jobs": "Job",
     "catrisk_models.answers": "Price",
     "catrisk_models.errors": "AccuracyError CatriskError FitError InputError UnavailableError",
     "catrisk_models.spec.arrivals": (

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from catrisk_feeds.reading.text import decode, read_text
+from catrisk_feeds.text import decode, read_text
 from catrisk_models.errors import InputError
 
 

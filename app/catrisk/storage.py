@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from catrisk_db.database import Database
-from catrisk_worker.settings import Settings
-from catrisk_worker.store import connect
+from catrisk_worker.runtime.settings import Settings
+from catrisk_worker.runtime.store import connect
 
 
 @contextmanager

@@ -10,17 +10,17 @@ from dataclasses import replace
 from functools import partial
 from typing import NoReturn
 
-from catrisk.api.server import listen
+from catrisk.server.process import listen
 from catrisk_db.database import Database
-from catrisk_db.recovery import Incident
+from catrisk_db.queue.recovery import Incident
 from catrisk_models.errors import CatriskError, InputError, UnavailableError
 from catrisk_scheduler.service import check_settings
 from catrisk_worker.embedded import EmbeddedBroker, require_support
-from catrisk_worker.logs import log, start_logging
 from catrisk_worker.names import new_worker_name
-from catrisk_worker.processes import UNHANDLED_ERROR, ProcessGroup
-from catrisk_worker.settings import Settings
-from catrisk_worker.store import connect
+from catrisk_worker.runtime.logs import log, start_logging
+from catrisk_worker.runtime.processes import UNHANDLED_ERROR, ProcessGroup
+from catrisk_worker.runtime.settings import Settings
+from catrisk_worker.runtime.store import connect
 from catrisk_worker.sweeper import hand_back
 
 _GRACE_SECONDS = 10

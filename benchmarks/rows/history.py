@@ -22,7 +22,7 @@ from catrisk.cli.history import history as print_history
 from catrisk.cli.output import Format
 from catrisk_db.database import Database
 from catrisk_db.schema import prices, runs
-from catrisk_worker.settings import sqlite_in
+from catrisk_worker.runtime.settings import sqlite_in
 
 DATES, POSITIONS, GROWTH = 1000, 100, 100
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from catrisk_db import jobs
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.documents import Bundle
-from catrisk_db.graph import NewTask, of_jobs, store_graph
-from catrisk_db.reopening import reopen
+from catrisk_db.queue import jobs
+from catrisk_db.queue.graph import NewTask, of_jobs, store_graph
+from catrisk_db.queue.reopening import reopen
 from catrisk_db.schema import OPEN, runs, tasks
 from catrisk_models.errors import NotFoundError
 

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from catrisk_db import runs
 from catrisk_db.database import Connection, Database, upsert
-from catrisk_db.jobs import Submitter
+from catrisk_db.queue.jobs import Submitter
 from catrisk_db.runs import Plan
 from catrisk_db.schema import books, ticks
 

@@ -37,7 +37,7 @@ def answer(request: Request, *, greeks: bool = False, details: bool = False) -> 
 
 
 def with_details(priced: Price, request: Request) -> Price:
-    from catrisk_models.details import describe
+    from catrisk_models.analytics.details import describe
 
     figures, warnings = describe(request)
     return replace(priced, details=figures, warnings=warnings or None)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catrisk_models.distributions.arrays import Array
 from catrisk_models.errors import AccuracyError, CatriskError, InputError
-from catrisk_models.laws.arrays import Array
 from catrisk_models.pricing import STRIP_FIELDS, price, price_strip
 from catrisk_models.spec.grid import MONEYNESS, GridRequest, Span
 from catrisk_models.spec.instruments import CatEquityPut, EuropeanOption

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from catrisk_models.distributions.memory import clear_caches
+from catrisk_models.engines.exact.engine import STRIP_FIELDS, Strip, exact_price, price_strip
+from catrisk_models.engines.exact.greeks import price_and_sensitivities
 from catrisk_models.errors import InputError
-from catrisk_models.exact.engine import STRIP_FIELDS, Strip, exact_price, price_strip
-from catrisk_models.exact.greeks import price_and_sensitivities
-from catrisk_models.laws.memory import clear_caches
 from catrisk_models.spec.request import Exact, MonteCarlo, Request
 
 __all__ = ["ENGINE_VERSION", "STRIP_FIELDS", "Price", "Strip", "clear_caches", "price", "price_strip"]
@@ -49,9 +49,9 @@ def price(request: Request, *, greeks: bool = False) -> Price:
         raise InputError(f"engine.type: sensitivities come from the exact engine, not {engine.type}")
     # The other engines are imported when first used, as they are slow to load.
     if isinstance(engine, MonteCarlo):
-        from catrisk_models.simulation.engine import simulate_price
+        from catrisk_models.engines.monte_carlo.engine import simulate_price
 
         return Price(*simulate_price(request), engine.type)
-    from catrisk_models.moments import approximate_price
+    from catrisk_models.engines.moments import approximate_price
 
     return Price(*approximate_price(request), engine.type)

@@ -6,16 +6,17 @@ from functools import partial
 
 import httpx
 
-from catrisk_db import alerts, jobs, ticks
+from catrisk_db import alerts, ticks
 from catrisk_db.alerts import Alert
 from catrisk_db.database import Database
-from catrisk_db.jobs import Job
+from catrisk_db.queue import jobs
+from catrisk_db.queue.jobs import Job
 from catrisk_db.ticks import Tick
 from catrisk_models.errors import InputError
-from catrisk_scheduler.tick import pause_after
-from catrisk_worker.logs import log
-from catrisk_worker.settings import Settings
-from catrisk_worker.store import through_outages
+from catrisk_scheduler.nightly.tick import pause_after
+from catrisk_worker.runtime.logs import log
+from catrisk_worker.runtime.settings import Settings
+from catrisk_worker.runtime.store import through_outages
 
 # Connecting, sending and the answer each get this long; together less than the shortest pause.
 _TIMEOUT_SECONDS = 4

@@ -3,9 +3,9 @@
 import datetime as dt
 from zoneinfo import ZoneInfo
 
-from catrisk_feeds.books.calendar import Calendar
-from catrisk_feeds.books.load import Book
 from catrisk_models.errors import InputError
+from catrisk_portfolio.books.calendar import Calendar
+from catrisk_portfolio.books.load import Book
 
 EARLIEST, LATEST = dt.date(1900, 1, 1), dt.date(2200, 1, 1)
 MAX_DATES = 10_000

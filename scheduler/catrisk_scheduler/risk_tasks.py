@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from catrisk_db.graph import NewTask, Priority
-from catrisk_feeds.risk.losses import groups_of, sampling_of
-from catrisk_feeds.risk.positions import has_position_risk
+from catrisk_db.queue.graph import NewTask, Priority
+from catrisk_portfolio.risk.losses import groups_of, sampling_of
+from catrisk_portfolio.risk.positions import has_position_risk
 
 if TYPE_CHECKING:
-    from catrisk_scheduler.task_graph import RunGraph
+    from catrisk_scheduler.nightly.task_graph import RunGraph
 
 # One position on one block of paths takes about this many times less than its price does.
 _BLOCKS_PER_PRICE = 50

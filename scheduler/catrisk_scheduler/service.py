@@ -10,12 +10,12 @@ from typing import NoReturn
 from catrisk_db.database import Database, now
 from catrisk_models.errors import UnavailableError
 from catrisk_scheduler.alerts import check_webhook, raise_alerts, send_next_alert
-from catrisk_scheduler.tick import tick
+from catrisk_scheduler.nightly.tick import tick
 from catrisk_worker.broker import Broker, check_url
 from catrisk_worker.embedded import find_broker
-from catrisk_worker.logs import Trouble, log, start_logging
-from catrisk_worker.settings import Settings
-from catrisk_worker.store import connect
+from catrisk_worker.runtime.logs import Trouble, log, start_logging
+from catrisk_worker.runtime.settings import Settings
+from catrisk_worker.runtime.store import connect
 from catrisk_worker.sweeper import free_lapsed, show_life, sweep
 
 _PAUSE_SECONDS = 1.0

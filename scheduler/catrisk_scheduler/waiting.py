@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from catrisk_db import jobs
 from catrisk_db.database import Database
-from catrisk_db.jobs import Job
+from catrisk_db.queue import jobs
+from catrisk_db.queue.jobs import Job
 from catrisk_models.errors import CatriskError, InputError, UnavailableError
-from catrisk_scheduler.crews import hire
+from catrisk_scheduler.executors import hire
 from catrisk_worker.broker import Broker
 from catrisk_worker.embedded import find_broker
-from catrisk_worker.settings import Settings
-from catrisk_worker.store import through_outages
+from catrisk_worker.runtime.settings import Settings
+from catrisk_worker.runtime.store import through_outages
 
 MAX_WORKERS = 256
 

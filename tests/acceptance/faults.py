@@ -7,10 +7,10 @@ from contextlib import closing
 
 import psutil
 
-from catrisk.running import revalue
+from catrisk.functions.run import revalue
 from catrisk_db import schema
 from catrisk_db.migrate import open_database
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 from tests.services import eventually
 from tests.sites import Site
 

@@ -12,9 +12,9 @@ from types import SimpleNamespace
 from catrisk_db import ticks
 from catrisk_worker import lease
 from catrisk_worker.broker import Broker
-from catrisk_worker.handlers.inputs import positions_of
 from catrisk_worker.handlers.registry import HANDLERS
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
+from catrisk_worker.stored.inputs import positions_of
 
 
 def turnstile():

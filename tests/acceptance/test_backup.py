@@ -12,7 +12,7 @@ from catrisk_db import backup, tokens
 from catrisk_db.migrate import open_database
 from catrisk_models.errors import InputError
 from catrisk_worker.handlers.registry import HANDLERS
-from catrisk_worker.settings import sqlite_in
+from catrisk_worker.runtime.settings import sqlite_in
 from tests.acceptance.faults import open_tasks, outcome, undisturbed
 from tests.sites import Site
 from tests.small_book import FIRST, STORM_DAY, write_small_book

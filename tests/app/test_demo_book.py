@@ -3,9 +3,9 @@ from datetime import date
 import pytest
 
 from catrisk.demo_book import write_demo
-from catrisk_feeds.books.calendar import Calendar
-from catrisk_feeds.books.check import check_book
-from tests.feeds.valuation.night import Nights
+from catrisk_portfolio.books.calendar import Calendar
+from catrisk_portfolio.check import check_book
+from tests.portfolio.valuation.night import Nights
 
 
 @pytest.fixture(scope="module")

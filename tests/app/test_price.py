@@ -118,7 +118,9 @@ def test_slow_details_do_not_hold_up_a_price(run, monkeypatch):
         while True:
             math.sqrt(2)
 
-    monkeypatch.setattr("catrisk_models.details._figures", lambda *_, **__: [("expected_loss", endless)])
+    monkeypatch.setattr(
+        "catrisk_models.analytics.details._figures", lambda *_, **__: [("expected_loss", endless)]
+    )
     done = run("price", BOND)
     assert done.json["price"] == catrisk.price(BOND).price
     assert "is left out: it is slow to compute; --details waits for it" in done.err

@@ -7,8 +7,8 @@ import typer
 from typer.testing import CliRunner
 
 import catrisk.cli.read
-from catrisk.reading import read
-from catrisk_feeds.reading import KINDS
+from catrisk.functions.read import read
+from catrisk_feeds import KINDS
 from catrisk_models.errors import InputError
 
 EVENTS = "Simulated losses\nName,Date,Insured Loss,Total Loss\nBo,02/03/2021,TBD,9\nAda,01/03/2021,5,8\n"

@@ -9,16 +9,17 @@ from typer.testing import CliRunner
 
 import catrisk
 from catrisk.cli.main import app
-from catrisk_db import recovery, runs, tokens
-from catrisk_db.jobs import Submitter
+from catrisk_db import runs, tokens
 from catrisk_db.migrate import open_database
-from catrisk_feeds.books.load import load_book
-from catrisk_feeds.valuation.data import BookData
+from catrisk_db.queue import recovery
+from catrisk_db.queue.jobs import Submitter
+from catrisk_portfolio.books.load import load_book
+from catrisk_portfolio.market.data import BookData
 from catrisk_scheduler.dates import valuation_dates
-from catrisk_scheduler.planner import Planner
+from catrisk_scheduler.nightly.planner import Planner
 from catrisk_worker.attempt import attempt
 from catrisk_worker.handlers.registry import HANDLERS
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 from tests.job_requests import EVENTS_FIT, GRID, PUT, UNPRICEABLE, put, simulated
 from tests.models.calibration.simulated import TODAY, history, quotes, student_returns
 from tests.small_book import FIRST, LAST, write_small_book

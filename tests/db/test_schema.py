@@ -7,9 +7,9 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from catrisk_db import documents, schema
-from catrisk_db.history import HISTORIES
 from catrisk_db.migrate import open_database
-from catrisk_db.risk import PARTS
+from catrisk_db.queries.history import HISTORIES
+from catrisk_db.queries.risk import PARTS
 from catrisk_db.urls import redact, scrub
 from catrisk_models.errors import InputError, UnavailableError
 from tests.services import PASSWORD, free_port

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 from scipy.special import gamma
 
-from catrisk_models.details import describe
-from catrisk_models.simulation.events import Peril
-from catrisk_models.simulation.paths import sample_paths
+from catrisk_models.analytics.details import describe
+from catrisk_models.engines.monte_carlo.events import Peril
+from catrisk_models.engines.monte_carlo.paths import sample_paths
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.request import Request
 from tests.models.properties.pricing import changed, exact, with_terms

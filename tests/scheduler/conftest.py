@@ -2,12 +2,13 @@ import datetime as dt
 
 import pytest
 
-from catrisk_db import recovery, schedules
-from catrisk_feeds.books.load import load_book
-from catrisk_scheduler import timetable
-from catrisk_scheduler.tick import tick
+from catrisk_db import schedules
+from catrisk_db.queue import recovery
+from catrisk_portfolio.books.load import load_book
+from catrisk_scheduler.nightly import timetable
+from catrisk_scheduler.nightly.tick import tick
 from catrisk_worker.attempt import attempt
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 from tests.small_book import write_small_book
 
 

@@ -8,7 +8,7 @@ import pytest
 from catrisk_models.errors import InputError
 from catrisk_scheduler.alerts import check_webhook, raise_alerts, send_next_alert
 from catrisk_worker.handlers.registry import HANDLERS
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 from tests.scheduler.conftest import utc
 from tests.services import free_port
 from tests.small_book import edit

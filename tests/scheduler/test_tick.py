@@ -3,7 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from catrisk_db import history, reopening, runs, schedules, ticks
+from catrisk_db import runs, schedules, ticks
+from catrisk_db.queries import history
+from catrisk_db.queue import reopening
 from catrisk_models.errors import UnavailableError
 from tests.scheduler.conftest import utc
 from tests.small_book import STORM, edit

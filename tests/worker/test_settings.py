@@ -2,7 +2,7 @@ import pytest
 
 from catrisk_models.errors import InputError
 from catrisk_worker.broker import check_url
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 
 
 @pytest.mark.parametrize(

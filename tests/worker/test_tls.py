@@ -10,7 +10,7 @@ import trustme
 
 from catrisk_models.errors import UnavailableError
 from catrisk_worker.broker import Broker
-from catrisk_worker.processes import ProcessGroup
+from catrisk_worker.runtime.processes import ProcessGroup
 from tests.services import PASSWORD, eventually, free_port
 
 pytestmark = pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")

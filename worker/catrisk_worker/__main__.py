@@ -3,9 +3,9 @@
 import sys
 
 from catrisk_models.errors import UnavailableError
-from catrisk_worker.logs import log, start_logging
 from catrisk_worker.pool import serve
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.logs import log, start_logging
+from catrisk_worker.runtime.settings import Settings
 
 if __name__ == "__main__":
     name, processes, *spare = sys.argv[1:]

@@ -3,17 +3,17 @@
 import re
 import time
 
-from catrisk_db import ledger, recovery
 from catrisk_db.database import Database
-from catrisk_db.graph import Ready
-from catrisk_db.ledger import Claim, Outcome
-from catrisk_db.recovery import Incident
+from catrisk_db.queue import leases, recovery
+from catrisk_db.queue.graph import Ready
+from catrisk_db.queue.leases import Claim, Outcome
+from catrisk_db.queue.recovery import Incident
 from catrisk_models.errors import CatriskError, UnavailableError
 from catrisk_worker.handlers.registry import HANDLERS
 from catrisk_worker.lease import Lease
-from catrisk_worker.logs import log
-from catrisk_worker.settings import Settings
-from catrisk_worker.store import through_outages
+from catrisk_worker.runtime.logs import log
+from catrisk_worker.runtime.settings import Settings
+from catrisk_worker.runtime.store import through_outages
 
 # A crash's message is shown to every reader of its job, so where things are on the worker stays in the log.
 _FOLDERS = re.compile(r"(?<![\w)\]])/(?=\w|\.\w)(?:[^/'\"\n]+/)+")
@@ -23,7 +23,7 @@ def attempt(
     database: Database, settings: Settings, task_id: int, worker: str, *, expendable: bool
 ) -> list[Ready]:
     """Claim, compute and commit a task, and give the tasks that became ready."""
-    claim = ledger.claim(database, task_id, worker, settings.lease_seconds)
+    claim = leases.claim(database, task_id, worker, settings.lease_seconds)
     if claim is None:
         return []
     ids = {"task": task_id, "run": claim.run_id, "kind": claim.kind, "attempt": claim.attempt}
@@ -31,7 +31,7 @@ def attempt(
     try:
         with Lease(database, claim, settings, expendable=expendable):
             outcome = _compute(database, claim)
-        ready = through_outages(lambda: ledger.finish(database, claim, outcome))
+        ready = through_outages(lambda: leases.finish(database, claim, outcome))
     except UnavailableError as error:
         log.warning("task interrupted: %s", error, extra=ids)
         _give_up(database, claim, Incident.INTERRUPTION, str(error))

@@ -11,7 +11,7 @@ from celery import Celery
 from kombu.exceptions import KombuError
 from redis import RedisError
 
-from catrisk_db.graph import Ready
+from catrisk_db.queue.graph import Ready
 from catrisk_db.urls import reason, redact
 from catrisk_models.errors import InputError, UnavailableError
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from catrisk_models.errors import InputError, UnavailableError
 from catrisk_worker.broker import Broker
-from catrisk_worker.processes import ProcessGroup
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.processes import ProcessGroup
+from catrisk_worker.runtime.settings import Settings
 
 _ANNOUNCEMENT = "broker.url"
 _SCHEME = "redis+socket://"

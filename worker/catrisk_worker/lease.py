@@ -8,12 +8,12 @@ from typing import Self
 
 import psutil
 
-from catrisk_db import ledger, recovery
 from catrisk_db.database import Database
-from catrisk_db.ledger import Claim
+from catrisk_db.queue import leases, recovery
+from catrisk_db.queue.leases import Claim
 from catrisk_models.errors import UnavailableError
-from catrisk_worker.logs import log
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.logs import log
+from catrisk_worker.runtime.settings import Settings
 
 _CHECK_SECONDS = 0.1
 
@@ -51,7 +51,7 @@ class Lease:
                 self._end_process(overrun)
             if time.monotonic() - renewed > min(self._settings.lease_seconds / 4, 2):
                 with suppress(UnavailableError):
-                    is_held = ledger.renew(self._database, self._claim, self._settings.lease_seconds)
+                    is_held = leases.renew(self._database, self._claim, self._settings.lease_seconds)
                     if not is_held and self._expendable:
                         self._end_process("it was cancelled, or given to another worker")
                 renewed = time.monotonic()

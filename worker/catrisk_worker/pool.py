@@ -17,16 +17,16 @@ from celery.worker import state
 from celery.worker.request import Request
 
 from catrisk_db.database import Database
-from catrisk_db.recovery import Incident
+from catrisk_db.queue.recovery import Incident
 from catrisk_models.errors import UnavailableError
 from catrisk_worker.attempt import attempt
 from catrisk_worker.broker import TASK_NAME, Broker, celery_app
 from catrisk_worker.embedded import EmbeddedBroker
 from catrisk_worker.lease import too_long
-from catrisk_worker.logs import Trouble, log, start_logging
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.logs import Trouble, log, start_logging
+from catrisk_worker.runtime.settings import Settings
+from catrisk_worker.runtime.store import connect
 from catrisk_worker.spare import keep_spare
-from catrisk_worker.store import connect
 from catrisk_worker.sweeper import hand_back, show_life, sweep
 
 _SWEEP_SECONDS = 1.0

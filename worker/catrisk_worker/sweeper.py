@@ -3,14 +3,14 @@
 from collections.abc import Collection
 from contextlib import suppress
 
-from catrisk_db import recovery
 from catrisk_db.database import Database
 from catrisk_db.frozen_writers import cut_off_frozen_writers
-from catrisk_db.recovery import Incident
+from catrisk_db.queue import recovery
+from catrisk_db.queue.recovery import Incident
 from catrisk_models.errors import InputError, UnavailableError
 from catrisk_worker.broker import Broker
-from catrisk_worker.logs import log
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.logs import log
+from catrisk_worker.runtime.settings import Settings
 
 
 def sweep(database: Database, broker: Broker, job_ids: Collection[int] | None = None) -> None:

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from catrisk.api.schemas import Json, Refusal
 from catrisk.api.service import ForbiddenError, UnknownTokenError
 from catrisk_models.errors import CatriskError, ConflictError, NotFoundError, QuotaError, UnavailableError
-from catrisk_worker.logs import log
+from catrisk_worker.runtime.logs import log
 
 _LONGEST_MESSAGE = 2000
 _STATUSES = {

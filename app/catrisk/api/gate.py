@@ -8,7 +8,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from catrisk.api.errors import refusal
-from catrisk_worker.logs import log
+from catrisk_worker.runtime.logs import log
 
 # Asked every few seconds by machines, so they are logged only when they fail.
 _PROBES = ("/healthz", "/readyz", "/metrics")

@@ -16,13 +16,13 @@ from prometheus_client.registry import Collector
 from catrisk.api.access import Credentials, Served, reader
 from catrisk.api.errors import documented
 from catrisk.api.schemas import Health, Json, Readiness
-from catrisk_db import metrics
-from catrisk_db.recovery import Incident
+from catrisk_db.queries import metrics
+from catrisk_db.queue.recovery import Incident
 from catrisk_db.schema import OPEN
 from catrisk_models.errors import CatriskError
 from catrisk_worker.broker import Broker
 from catrisk_worker.embedded import find_broker
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 
 router = APIRouter(tags=["operations"])
 

@@ -14,7 +14,7 @@ from catrisk.api.paging import DEFAULT_PAGE, MAX_PAGE, Selection, history_page, 
 from catrisk.api.schemas import Figure, Json, Page
 from catrisk.dates import as_moment
 from catrisk.formats import Row, csv_pieces
-from catrisk_db.history import HISTORIES, History
+from catrisk_db.queries.history import HISTORIES, History
 
 router = APIRouter(prefix="/history", tags=["history"], dependencies=[Depends(reader)])
 

@@ -10,8 +10,8 @@ from catrisk.api.errors import documented
 from catrisk.api.paging import Listing
 from catrisk.api.schemas import Json, Page, Result
 from catrisk.request_files import parse_json
-from catrisk_db import jobs
-from catrisk_db.jobs import Job
+from catrisk_db.queue import jobs
+from catrisk_db.queue.jobs import Job
 from catrisk_scheduler.on_demand import queue
 
 router = APIRouter(prefix="/jobs", tags=["jobs"], dependencies=[Depends(reader)])

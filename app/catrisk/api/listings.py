@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
-from catrisk_db import history, jobs, runs, schedules
+from catrisk_db import runs, schedules
 from catrisk_db.database import Database
-from catrisk_db.history import HISTORIES, Row
+from catrisk_db.queries import history
+from catrisk_db.queries.history import HISTORIES, Row
+from catrisk_db.queue import jobs
 from catrisk_db.runs import Run
 from catrisk_db.schedules import Scheduled
 from catrisk_models.errors import NotFoundError
-from catrisk_scheduler.timetable import overview
+from catrisk_scheduler.nightly.timetable import overview
 
 
 def book_rows(database: Database) -> list[Row]:

@@ -11,9 +11,10 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from catrisk.formats import jsonable
-from catrisk_db import history, runs
+from catrisk_db import runs
 from catrisk_db.database import Database, now
-from catrisk_db.history import History, Row
+from catrisk_db.queries import history
+from catrisk_db.queries.history import History, Row
 from catrisk_models.errors import InputError, NotFoundError
 from catrisk_models.spec.base import parse
 from catrisk_scheduler.on_demand.kinds import refuse_unstorable

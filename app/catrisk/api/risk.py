@@ -10,8 +10,8 @@ from catrisk.api.access import Served, reader
 from catrisk.api.errors import documented
 from catrisk.api.histories import add_history_route, row_fields
 from catrisk.api.schemas import Figure, Json
-from catrisk.risk_reports import find_run, heading
-from catrisk_db.risk import PARTS, page
+from catrisk.functions.risk import find_run, heading
+from catrisk_db.queries.risk import PARTS, page
 
 router = APIRouter(prefix="/risk", tags=["risk"], dependencies=[Depends(reader)])
 

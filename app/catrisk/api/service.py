@@ -4,15 +4,16 @@ import threading
 from queue import SimpleQueue
 from typing import Any
 
-from catrisk_db import jobs, tokens
+from catrisk_db import tokens
 from catrisk_db.database import Database
-from catrisk_db.jobs import Job, Submitter
+from catrisk_db.queue import jobs
+from catrisk_db.queue.jobs import Job, Submitter
 from catrisk_db.tokens import Role, Token
 from catrisk_models.errors import CatriskError
 from catrisk_scheduler.on_demand import queue
 from catrisk_scheduler.on_demand.kinds import as_job
-from catrisk_worker.logs import log
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.logs import log
+from catrisk_worker.runtime.settings import Settings
 
 
 class UnknownTokenError(CatriskError):

@@ -14,8 +14,8 @@ app = typer.Typer(no_args_is_help=True, help="Upgrade, back up or restore the da
 def upgrade() -> None:
     """Create the schema, or bring it up to this version's."""
     from catrisk_db.migrate import HEAD
-    from catrisk_worker.settings import Settings
-    from catrisk_worker.store import connect
+    from catrisk_worker.runtime.settings import Settings
+    from catrisk_worker.runtime.store import connect
 
     database = connect(Settings.from_environment(), upgrade=True)
     database.close()

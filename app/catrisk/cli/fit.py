@@ -21,7 +21,7 @@ from catrisk.cli.read import (
 )
 
 if TYPE_CHECKING:
-    from catrisk.fitting import FitResult
+    from catrisk.functions.fit import FitResult
 
 app = typer.Typer(help="Calibrate a model from files, here and now.", no_args_is_help=True)
 
@@ -74,7 +74,7 @@ def events(
         column, select, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding
     )
 
-    from catrisk.fitting import fit_events
+    from catrisk.functions.fit import fit_events
 
     result = fit_events(
         file,
@@ -130,7 +130,7 @@ def smile(
         column, select, date_order=date_order, decimal=decimal, encoding=encoding, units=units
     )
 
-    from catrisk.fitting import fit_smile
+    from catrisk.functions.fit import fit_smile
 
     result = fit_smile(
         options,

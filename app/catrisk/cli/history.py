@@ -29,9 +29,9 @@ def history(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Show a book's stored figures, oldest first."""
-    from catrisk.histories import history_rows
+    from catrisk.functions.history import history_rows
     from catrisk.storage import opened
-    from catrisk_db.history import HISTORIES
+    from catrisk_db.queries.history import HISTORIES
 
     with opened() as database:
         rows = history_rows(
@@ -50,7 +50,7 @@ def explain(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Show the request, fit and data behind one stored price."""
-    from catrisk import explaining
+    from catrisk.functions import explain as explaining
 
     explanation = explaining.explain(book, position, date, known_at=known_at)
     print_object(explanation if format is Format.JSON else explaining.in_brief(explanation), format)

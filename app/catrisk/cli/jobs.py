@@ -14,7 +14,7 @@ from catrisk_models.errors import CatriskError, ConflictError, InputError
 
 if TYPE_CHECKING:
     from catrisk_db.database import Database
-    from catrisk_db.jobs import Job
+    from catrisk_db.queue.jobs import Job
 
 JobId = Annotated[int, typer.Argument(metavar="ID", help="The job's id.", show_default=False)]
 Wait = Annotated[bool, typer.Option("--wait", help="See the job through, and print its result.")]
@@ -39,12 +39,12 @@ def submit(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Queue a job ahead of the nightly work, and print its id."""
+    from catrisk.functions.jobs import local_request
     from catrisk.storage import local_user
-    from catrisk.submitting import local_request
-    from catrisk_db.jobs import Submitter
+    from catrisk_db.queue.jobs import Submitter
     from catrisk_scheduler.on_demand import queue
     from catrisk_scheduler.on_demand.prices import PriceJob
-    from catrisk_worker.settings import Settings
+    from catrisk_worker.runtime.settings import Settings
 
     settings, request, by = (
         Settings.from_environment(),
@@ -67,27 +67,27 @@ def jobs(
 ) -> None:
     """List the latest jobs, or show one."""
     from catrisk.storage import opened
-    from catrisk_db import jobs as ledger
+    from catrisk_db.queue import jobs as stored_jobs
 
     if id is None:
         if result or wait or workers is not None:
             raise InputError("--result, --wait and --workers need a job's id")
         with opened() as database:
-            latest = ledger.recent(database, limit)
+            latest = stored_jobs.recent(database, limit)
         if not latest:
             note("There are no jobs yet.")
-        print_rows(map(asdict, latest), format, ledger.COLUMNS)
+        print_rows(map(asdict, latest), format, stored_jobs.COLUMNS)
     elif wait or workers is not None:
-        _set_going(lambda database: ledger.get(database, id), wait, workers, format)
+        _set_going(lambda database: stored_jobs.get(database, id), wait, workers, format)
     else:
         with opened() as database:
-            job = ledger.get(database, id)
+            job = stored_jobs.get(database, id)
         (_print_result if result else _print_with_result)(job, format)
 
 
 def cancel(id: JobId, format: FormatOption = Format.TABLE) -> None:
     """Stop a job. Nothing of it is written afterwards."""
-    from catrisk import submitting
+    from catrisk.functions import jobs as submitting
 
     print_object(asdict(submitting.cancel(id)), format)
 
@@ -96,11 +96,11 @@ def retry(
     id: JobId, wait: Wait = False, workers: Workers = None, format: FormatOption = Format.TABLE
 ) -> None:
     """Do again just the part of a job that was cancelled, crashed or overran."""
-    from catrisk_db import jobs as ledger
+    from catrisk_db.queue import jobs as stored_jobs
     from catrisk_scheduler.on_demand import queue
 
     def reopened(database: "Database") -> "Job":
-        if (job := queue.retry(database, ledger.get(database, id))).status == "done":
+        if (job := queue.retry(database, stored_jobs.get(database, id))).status == "done":
             note(f"Job {id} is done: there is nothing to retry.")
         return job
 
@@ -111,7 +111,7 @@ def _set_going(
     action: Callable[["Database"], "Job"], wait: bool, workers: int | None, format: Format
 ) -> None:
     from catrisk.cli.progress import progress_bar
-    from catrisk.submitting import set_going
+    from catrisk.functions.jobs import set_going
 
     if not wait:
         print_object(asdict(set_going(action, wait, workers, warn=warn)), format)

@@ -26,7 +26,7 @@ from catrisk.cli import (
 )
 from catrisk.cli.output import note
 from catrisk_models.errors import CatriskError, InputError, UnavailableError
-from catrisk_worker.settings import ONE_BLAS_THREAD
+from catrisk_worker.runtime.settings import ONE_BLAS_THREAD
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None

@@ -49,7 +49,7 @@ def price(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Price a request, or a list of them, here and now."""
-    from catrisk.pricing import as_request
+    from catrisk.functions.price import as_request
     from catrisk.request_files import read_json
     from catrisk_models.answers import answer, with_details
     from catrisk_models.rows import unpriced
@@ -116,7 +116,7 @@ def _shown(result: dict[str, Any], format: Format, place: str = "") -> dict[str,
 
 def grid(file: RequestFile, engine: EngineOption = None, format: FormatOption = Format.TABLE) -> None:
     """Price a request over the values of its axes, here and now."""
-    from catrisk.pricing import as_grid
+    from catrisk.functions.price import as_grid
     from catrisk.request_files import read_json
     from catrisk_models.grids import price_grid
     from catrisk_models.rows import grid_row
@@ -136,7 +136,7 @@ def paths(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Simulate a request's share or index, with its components."""
-    from catrisk.pricing import as_request, sample_paths
+    from catrisk.functions.price import as_request, sample_paths
     from catrisk.request_files import read_json
 
     request = as_request(read_json(file), place=str(file))

@@ -14,7 +14,7 @@ from catrisk_models.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from catrisk_feeds.reading import Reading
+    from catrisk_feeds import Reading
 
 _ROWS_AT_ONCE = 10_000
 
@@ -80,11 +80,11 @@ def read(
         periods=periods,
     )
 
-    from catrisk_feeds import reading
+    import catrisk_feeds
     from catrisk_models.spec.base import parse
 
-    options = parse(reading.ReadOptions, settings)
-    result = reading.read(kind, file, options, date=day)
+    options = parse(catrisk_feeds.ReadOptions, settings)
+    result = catrisk_feeds.read(kind, file, options, date=day)
     report(result)
     print_rows(result.records or _rows(result.table), format, list(result.table.columns))
 

@@ -44,9 +44,9 @@ def risk(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Show why a book moved, its sensitivities, hedges and scenarios, and what it can lose."""
-    from catrisk.risk_reports import columns_of, find_run, heading, part_rows
+    from catrisk.functions.risk import columns_of, find_run, heading, part_rows
     from catrisk.storage import opened
-    from catrisk_db.risk import count
+    from catrisk_db.queries.risk import count
 
     if since and part not in (None, Part.PNL):
         raise InputError(f"--since applies to the part pnl, not {part}")
@@ -96,7 +96,7 @@ def scenario(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Revalue a stored run in a scenario, here and now."""
-    from catrisk.risk_reports import columns_of, find_run, heading, scenario_rows
+    from catrisk.functions.risk import columns_of, find_run, heading, scenario_rows
     from catrisk.storage import opened
 
     changes = {

@@ -15,7 +15,7 @@ from catrisk.cli.output import Format, FormatOption, note, print_rows, warn
 
 if TYPE_CHECKING:
     from catrisk.dates import DateLike
-    from catrisk.running import Revaluation
+    from catrisk.functions.run import Revaluation
 
 _MOST_FAILURES_SHOWN = 200
 _MOST_DOUBTS_SHOWN = 10
@@ -24,7 +24,7 @@ _TABLE_COLUMNS = ("date", "value", "cash", "error", "positions", "status", "mess
 
 def check(book: BookFile, format: FormatOption = Format.TABLE) -> None:
     """List every problem in a book and its files, without running it."""
-    from catrisk_feeds.books.check import check_book
+    from catrisk_portfolio.check import check_book
 
     problems = check_book(book)
     if format is Format.TABLE:
@@ -56,10 +56,10 @@ def run(
 def demo(workers: Workers = None, format: FormatOption = Format.TABLE) -> None:
     """Revalue a simulated book for 20 days, show the results, and write its report."""
     from catrisk.demo_book import LANDFALL, write_demo
-    from catrisk.histories import history_rows
+    from catrisk.functions.history import history_rows
     from catrisk.storage import opened
     from catrisk.web.report import report
-    from catrisk_worker.settings import Settings
+    from catrisk_worker.runtime.settings import Settings
 
     path, first, last = write_demo(Settings.from_environment().make_home() / "demo")
     note(f"Revaluing a simulated book, {path}, from {first} to {last}.\n")
@@ -103,8 +103,8 @@ def _run(
     format: Format,
 ) -> "Revaluation":
     from catrisk.cli.progress import progress_bar
-    from catrisk.running import RUN_COLUMNS, revalue
-    from catrisk_worker.settings import Settings
+    from catrisk.functions.run import RUN_COLUMNS, revalue
+    from catrisk_worker.runtime.settings import Settings
 
     try:
         with progress_bar("Revaluing") as watcher:
@@ -124,7 +124,7 @@ def _run(
 def _report_shortfalls(done: "Revaluation") -> None:
     """Failures position by position; doubts, which many positions and dates share, once each."""
     from catrisk.storage import opened
-    from catrisk_db.history import HISTORIES, rows
+    from catrisk_db.queries.history import HISTORIES, rows
 
     failures = 0
     doubts: dict[tuple[str, str], list[str]] = defaultdict(list)

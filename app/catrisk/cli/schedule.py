@@ -24,8 +24,8 @@ def add(
     from catrisk.dates import as_date
     from catrisk.storage import opened
     from catrisk_db import schedules
-    from catrisk_feeds.books.load import load_book
-    from catrisk_scheduler import timetable
+    from catrisk_portfolio.books.load import load_book
+    from catrisk_scheduler.nightly import timetable
 
     start, loaded = as_date(first, "the first date"), load_book(book)
     with opened() as database:
@@ -42,7 +42,7 @@ def list_books(format: FormatOption = Format.TABLE) -> None:
     """Show when each book is next due, and how its last night went."""
     from catrisk.storage import opened
     from catrisk_db import schedules
-    from catrisk_scheduler.timetable import COLUMNS, as_in_its_file, overview
+    from catrisk_scheduler.nightly.timetable import COLUMNS, as_in_its_file, overview
 
     with opened() as database:
         rows = [overview(database, as_in_its_file(book)) for book in schedules.registered(database)]
@@ -66,6 +66,6 @@ def scheduler() -> None:
     """Plan each scheduled book's nights, recover lost work and send alerts, until stopped."""
     with suppress(KeyboardInterrupt):
         from catrisk_scheduler.service import serve
-        from catrisk_worker.settings import Settings
+        from catrisk_worker.runtime.settings import Settings
 
         serve(Settings.from_environment())

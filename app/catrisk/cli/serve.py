@@ -12,7 +12,7 @@ def serve(
 ) -> None:
     """Serve the HTTP API and the pages until stopped."""
     with suppress(KeyboardInterrupt):
-        from catrisk.api import server
-        from catrisk_worker.settings import Settings
+        from catrisk.server import process
+        from catrisk_worker.runtime.settings import Settings
 
-        server.serve(Settings.from_environment(), host, port)
+        process.serve(Settings.from_environment(), host, port)

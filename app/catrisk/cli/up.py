@@ -37,6 +37,6 @@ def up(
 
     with suppress(KeyboardInterrupt):
         from catrisk.supervisor import supervise
-        from catrisk_worker.settings import Settings, core_count
+        from catrisk_worker.runtime.settings import Settings, core_count
 
         supervise(Settings.from_environment(), host, port, workers or core_count(), announce)

@@ -17,8 +17,8 @@ def worker(
     from catrisk_worker.embedded import EmbeddedBroker, find_broker, require_support
     from catrisk_worker.names import new_worker_name
     from catrisk_worker.pool import serve
-    from catrisk_worker.processes import ProcessGroup
-    from catrisk_worker.settings import Settings, core_count
+    from catrisk_worker.runtime.processes import ProcessGroup
+    from catrisk_worker.runtime.settings import Settings, core_count
 
     require_support()
     settings = Settings.from_environment()

@@ -16,10 +16,10 @@ from catrisk.web.pages import pricing
 from catrisk.web.pages.contents import PAGES, build
 from catrisk.web.sessions import Session
 from catrisk.web.view import View, address
-from catrisk_db.jobs import Job
+from catrisk_db.queue.jobs import Job
 from catrisk_db.tokens import Role, Token
 from catrisk_models.errors import CatriskError, InputError, NotFoundError
-from catrisk_worker.logs import log
+from catrisk_worker.runtime.logs import log
 
 
 class _PageRoute(APIRoute):

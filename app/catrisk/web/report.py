@@ -7,13 +7,13 @@ from itertools import islice
 from pathlib import Path
 
 from catrisk.dates import DateLike
-from catrisk.risk_reports import find_run
+from catrisk.functions.risk import find_run
 from catrisk.storage import opened
 from catrisk.web.pages.contents import build
 from catrisk.web.rendering import render
 from catrisk.web.view import Place, View
-from catrisk_db.browsing import Holdings
 from catrisk_db.database import Database
+from catrisk_db.queries.browsing import Holdings
 from catrisk_db.runs import Run
 from catrisk_models.errors import InputError
 

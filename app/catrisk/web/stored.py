@@ -8,20 +8,21 @@ from itertools import chain, pairwise
 from typing import Any
 
 from catrisk.web.blocks import Rows
-from catrisk_db import history, risk, schema
+from catrisk_db import schema
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch
-from catrisk_db.history import HISTORIES, Row
+from catrisk_db.queries import history, risk
+from catrisk_db.queries.history import HISTORIES, Row
 from catrisk_db.runs import Run
-from catrisk_feeds.books.fields import Selection
-from catrisk_feeds.books.terms import Terms
-from catrisk_feeds.valuation.events import Event
-from catrisk_feeds.valuation.experience import gather_experience
-from catrisk_feeds.valuation.known import Known
-from catrisk_feeds.valuation.samples import draw_samples
 from catrisk_models.calibration.inputs import ReturnSample
 from catrisk_models.spec.base import parse
-from catrisk_worker.handlers.inputs import StoredParts
+from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.fields import Selection
+from catrisk_portfolio.market.events import Event
+from catrisk_portfolio.market.known import Known
+from catrisk_portfolio.valuation.experience import gather_experience
+from catrisk_portfolio.valuation.samples import draw_samples
+from catrisk_worker.stored.inputs import StoredParts
 
 
 @dataclass

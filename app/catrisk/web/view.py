@@ -16,7 +16,7 @@ from catrisk_db.database import Database
 from catrisk_db.runs import Run
 from catrisk_db.tokens import Token
 from catrisk_models.errors import InputError, NotFoundError
-from catrisk_scheduler.timetable import overview
+from catrisk_scheduler.nightly.timetable import overview
 
 Place = tuple[str, str | None]
 """A page, and the id of what it shows."""

@@ -4,14 +4,14 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-from catrisk_db import jobs
 from catrisk_db.database import Database
 from catrisk_db.documents import Bundle
-from catrisk_db.graph import NewTask, Priority
-from catrisk_db.jobs import Job, Submitter
+from catrisk_db.queue import jobs
+from catrisk_db.queue.graph import NewTask, Priority
+from catrisk_db.queue.jobs import Job, Submitter
 from catrisk_models.errors import ConflictError, InputError
 from catrisk_models.spec.base import Spec
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 
 # A job of more tasks than this gives way to smaller ones, so that one price never waits for a large grid.
 _FEW_TASKS = 4

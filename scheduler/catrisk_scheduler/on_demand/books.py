@@ -5,15 +5,17 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Literal
 
-from catrisk_db import history, jobs, runs, schedules
+from catrisk_db import runs, schedules
 from catrisk_db.database import Database
-from catrisk_db.graph import Priority
-from catrisk_db.history import HISTORIES
-from catrisk_db.jobs import Job, Submitter
+from catrisk_db.queries import history
+from catrisk_db.queries.history import HISTORIES
+from catrisk_db.queue import jobs
+from catrisk_db.queue.graph import Priority
+from catrisk_db.queue.jobs import Job, Submitter
 from catrisk_models.errors import ConflictError, InputError
 from catrisk_scheduler.on_demand.base import JobRequest, no_result
-from catrisk_worker.logs import log
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.logs import log
+from catrisk_worker.runtime.settings import Settings
 
 
 class RunJob(JobRequest):
@@ -25,10 +27,10 @@ class RunJob(JobRequest):
 
     def store(self, settings: Settings, database: Database, by: Submitter) -> int:
         # Imported here, so that submitting a price or asking after a job waits for neither pandas nor scipy.
-        from catrisk_feeds.books.load import load_book
-        from catrisk_feeds.valuation.data import BookData
+        from catrisk_portfolio.books.load import load_book
+        from catrisk_portfolio.market.data import BookData
         from catrisk_scheduler.dates import valuation_dates
-        from catrisk_scheduler.planner import Planner
+        from catrisk_scheduler.nightly.planner import Planner
 
         path = self._path(database)
         with self._reading_files():

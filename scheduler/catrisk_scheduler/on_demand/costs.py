@@ -37,8 +37,8 @@ def point_cost(grid: GridRequest) -> float:
 
 
 def _events_per_path(request: Request) -> float:
-    from catrisk_models.simulation.engine import within_floats
-    from catrisk_models.simulation.events import Peril
+    from catrisk_models.engines.monte_carlo.engine import within_floats
+    from catrisk_models.engines.monte_carlo.events import Peril
 
     model, expiry = request.model, request.instrument.expiry
     if isinstance(model, ExponentialIndex):

@@ -4,12 +4,12 @@ from typing import Literal
 
 from catrisk_db.database import Database
 from catrisk_db.documents import Bundle
-from catrisk_db.graph import NewTask
-from catrisk_db.jobs import Submitter
+from catrisk_db.queue.graph import NewTask
+from catrisk_db.queue.jobs import Submitter
 from catrisk_models.calibration.requests import EventsFitRequest, SmileFitRequest
 from catrisk_scheduler.on_demand import costs
 from catrisk_scheduler.on_demand.base import JobRequest, refuse_costly
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 
 
 class EventsFitJob(JobRequest, EventsFitRequest):

@@ -5,18 +5,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from catrisk_db import jobs
 from catrisk_db.database import Database
 from catrisk_db.documents import Bundle
-from catrisk_db.graph import NewTask
-from catrisk_db.jobs import Job, Submitter
+from catrisk_db.queue import jobs
+from catrisk_db.queue.graph import NewTask
+from catrisk_db.queue.jobs import Job, Submitter
 from catrisk_models.rows import coordinates_at, unpriced, unpriced_point
 from catrisk_models.spec.base import Flag, parse
 from catrisk_models.spec.grid import GridRequest
 from catrisk_models.spec.request import Request
 from catrisk_scheduler.on_demand.base import JobRequest, no_result, refuse_costly
 from catrisk_scheduler.on_demand.costs import point_cost, request_cost
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 
 Requests = Annotated[tuple[Request, ...], Field(min_length=1)]
 
@@ -73,7 +73,7 @@ class GridJob(JobRequest):
     request: GridRequest
 
     def store(self, settings: Settings, database: Database, by: Submitter) -> int:
-        from catrisk_scheduler.task_graph import POINTS_PER_POSITION, spans
+        from catrisk_scheduler.nightly.task_graph import POINTS_PER_POSITION, spans
 
         grid, bundle = self.request, Bundle()
         cost = point_cost(grid)

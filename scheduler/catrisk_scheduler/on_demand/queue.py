@@ -4,15 +4,15 @@ from collections.abc import Collection
 from contextlib import closing
 from typing import Any
 
-from catrisk_db import jobs, recovery, reopening
 from catrisk_db.database import Database
-from catrisk_db.jobs import Job, Submitter
+from catrisk_db.queue import jobs, recovery, reopening
+from catrisk_db.queue.jobs import Job, Submitter
 from catrisk_models.errors import ConflictError, InputError, UnavailableError
 from catrisk_scheduler.on_demand.base import JobRequest
 from catrisk_scheduler.on_demand.kinds import KINDS
 from catrisk_worker.broker import Broker
 from catrisk_worker.embedded import find_broker
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 
 MAX_KEY_LENGTH = 200
 

@@ -3,16 +3,17 @@
 from itertools import pairwise
 from typing import Literal
 
-from catrisk_db import history, runs, schema
+from catrisk_db import runs, schema
 from catrisk_db.database import Database
 from catrisk_db.documents import Bundle, fetch
-from catrisk_db.graph import NewTask
-from catrisk_db.jobs import Submitter
+from catrisk_db.queries import history
+from catrisk_db.queue.graph import NewTask
+from catrisk_db.queue.jobs import Submitter
 from catrisk_db.runs import Run
-from catrisk_feeds.books.fields import Date
-from catrisk_feeds.books.risk_terms import Scenario
+from catrisk_portfolio.books.fields import Date
+from catrisk_portfolio.books.risk_terms import Scenario
 from catrisk_scheduler.on_demand.base import JobRequest, refuse_costly
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 
 # Adding up a stored row takes about this share of the time of a price.
 _STORED_ROW = 0.02
@@ -28,8 +29,8 @@ class ScenarioJob(JobRequest):
 
     def store(self, settings: Settings, database: Database, by: Submitter) -> int:
         # Imported here, so that submitting a price or asking after a job waits for neither pandas nor scipy.
-        from catrisk_scheduler.task_graph import spans
-        from catrisk_worker.stored_runs import StoredRun
+        from catrisk_scheduler.nightly.task_graph import spans
+        from catrisk_worker.stored.runs import StoredRun
 
         stored = StoredRun(database, runs.on_date(database, self.book, self.date))
         stored.check(self.scenario)
@@ -54,8 +55,8 @@ class PnlJob(JobRequest):
     date: Date | None = None
 
     def store(self, settings: Settings, database: Database, by: Submitter) -> int:
-        from catrisk_feeds.risk.pnl import STEPS
-        from catrisk_worker.stored_spans import is_overnight, runs_between
+        from catrisk_portfolio.risk.pnl import STEPS
+        from catrisk_worker.stored.pnl_ranges import is_overnight, runs_between
 
         chain = runs_between(database, self.book, self.since, self.date)
         cost = sum(

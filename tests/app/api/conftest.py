@@ -4,8 +4,8 @@ from contextlib import closing
 import pytest
 
 import catrisk
-from catrisk_feeds.books.load import load_book
-from catrisk_scheduler.timetable import register
+from catrisk_portfolio.books.load import load_book
+from catrisk_scheduler.nightly.timetable import register
 from tests.app.api.servers import served_by_command
 from tests.sites import Site
 from tests.small_book import FIRST, STORM_DAY, edit, write_small_book

@@ -8,11 +8,11 @@ from contextlib import closing, contextmanager
 import httpx
 import uvicorn
 
-from catrisk.api.app import create_app
-from catrisk.api.server import listen
+from catrisk.server.app import create_app
+from catrisk.server.process import listen
 from catrisk_db import tokens
 from catrisk_db.migrate import open_database
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 from tests.services import eventually
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from catrisk_db import tokens
-from catrisk_worker.settings import Settings
+from catrisk_worker.runtime.settings import Settings
 from tests.app.api.servers import log_of, ok, refused, served_here
 from tests.job_requests import EVENTS_FIT, GRID, PUT, put, simulated, with_arrivals
 from tests.services import eventually

@@ -7,7 +7,7 @@ import pytest
 
 import catrisk
 from catrisk.formats import jsonable
-from catrisk.histories import history_rows
+from catrisk.functions.history import history_rows
 from tests.app.api.servers import ok, refused
 from tests.small_book import FIRST, LAST, STORM_DAY, edit
 

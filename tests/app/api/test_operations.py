@@ -10,7 +10,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import catrisk
-from catrisk_db import metrics
+from catrisk_db.queries import metrics
 from tests.app.api.servers import log_of, ok, refused, served_by_command, served_here
 from tests.job_requests import PUT, UNPRICEABLE
 from tests.services import PASSWORD, Postgres, eventually

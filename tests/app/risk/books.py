@@ -6,7 +6,7 @@ import json
 import pytest
 
 import catrisk
-from catrisk_feeds.books.risk_terms import NO_RISK
+from catrisk_portfolio.books.risk_terms import NO_RISK
 
 TODAY = dt.date(2024, 3, 5)
 IN_A_YEAR = TODAY + dt.timedelta(365)

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import catrisk
 from catrisk.cli.main import app
-from catrisk_db.risk import PARTS
+from catrisk_db.queries.risk import PARTS
 from tests.app.api.servers import ok, refused, served_here
 from tests.app.risk.books import bond, cat_put, insurer, wind, write_book
 from tests.sites import VIEWS, Site

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from catrisk_models.simulation.factors import discounts
-from catrisk_models.simulation.underlyings import index_of
+from catrisk_models.engines.monte_carlo.factors import discounts
+from catrisk_models.engines.monte_carlo.underlyings import index_of
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.request import Request
 from tests.models.properties.draws import INDEX, KINDS, LAYER, SHARE, draw, has_mean, scale_of

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import catrisk
-from catrisk_models.laws.perils import peril_of
+from catrisk_models.distributions.perils import peril_of
 
 TABLE = {
     0.001: (0.015477, 0.015415, 0.015353, 0.015292, 0.015231),

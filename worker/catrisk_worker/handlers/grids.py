@@ -3,14 +3,14 @@
 from typing import Any
 
 from catrisk_db.database import Database
-from catrisk_db.ledger import Claim, Outcome
-from catrisk_feeds.books.terms import GridTerms
+from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_models.errors import CatriskError
 from catrisk_models.grids import price_grid
 from catrisk_models.rows import coordinates_at
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.grid import Axes
-from catrisk_worker.handlers.inputs import day_of, state_of
+from catrisk_portfolio.books.config import GridTerms
+from catrisk_worker.stored.inputs import day_of, state_of
 
 
 def grid_shard(database: Database, claim: Claim) -> Outcome:

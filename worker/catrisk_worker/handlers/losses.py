@@ -8,13 +8,16 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from catrisk_db import risk
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch
-from catrisk_db.ledger import Claim, Need, Outcome
+from catrisk_db.queries import risk
+from catrisk_db.queue.leases import Claim, Need, Outcome
 from catrisk_db.schema import State
-from catrisk_feeds.books.position import Position
-from catrisk_feeds.risk.losses import (
+from catrisk_models.errors import CatriskError
+from catrisk_models.year_loss.distribution import Sample, together
+from catrisk_models.year_loss.measures import Tails
+from catrisk_portfolio.books.position import Position
+from catrisk_portfolio.risk.losses import (
     Holder,
     Stakes,
     distribution_rows,
@@ -23,10 +26,7 @@ from catrisk_feeds.risk.losses import (
     no_distribution,
     sampling_of,
 )
-from catrisk_models.errors import CatriskError
-from catrisk_models.risk.distribution import Sample, together
-from catrisk_models.risk.measures import Tails
-from catrisk_worker.handlers.inputs import day_of, holdings_of, positions_of, state_of, why_not
+from catrisk_worker.stored.inputs import day_of, holdings_of, positions_of, state_of, why_not
 
 _MOST_REMEMBERED = 10_000_000  # 80 MB of losses
 

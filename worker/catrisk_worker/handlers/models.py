@@ -2,11 +2,11 @@
 
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch
-from catrisk_db.ledger import Claim, Need, Outcome
+from catrisk_db.queue.leases import Claim, Need, Outcome
 from catrisk_models.calibration.fit import calibrate
 from catrisk_models.calibration.results import Fit
 from catrisk_models.spec.base import parse
-from catrisk_worker.handlers.inputs import day_of, positions_of, state_of, why_not
+from catrisk_worker.stored.inputs import day_of, positions_of, state_of, why_not
 
 
 def calibration(database: Database, claim: Claim) -> Outcome:

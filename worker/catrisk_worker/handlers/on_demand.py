@@ -6,7 +6,7 @@ from typing import Any
 
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch
-from catrisk_db.ledger import Claim, Outcome
+from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_models.answers import answer
 from catrisk_models.calibration.requests import EventsFitRequest, SmileFitRequest
 from catrisk_models.errors import CatriskError

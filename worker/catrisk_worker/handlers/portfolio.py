@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from catrisk_db import history, schema
+from catrisk_db import schema
 from catrisk_db.database import Database
-from catrisk_db.ledger import Claim, Outcome
+from catrisk_db.queries import history
+from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_db.schema import State
-from catrisk_feeds.valuation.marks import failed_mark
+from catrisk_portfolio.valuation.values import failed_mark
 from catrisk_worker.handlers.grids import failed_points
-from catrisk_worker.handlers.inputs import day_of, positions_of, why_not
 from catrisk_worker.handlers.prices import price_row
+from catrisk_worker.stored.inputs import day_of, positions_of, why_not
 
 
 def total(database: Database, claim: Claim) -> Outcome:

@@ -4,12 +4,12 @@ import json
 from typing import Any
 
 from catrisk_db.database import Database
-from catrisk_db.ledger import Claim, Outcome
-from catrisk_feeds.books.position import Position
-from catrisk_feeds.valuation.day import ModelState
-from catrisk_feeds.valuation.marks import Mark, mark
+from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_models.spec.request import Request
-from catrisk_worker.handlers.inputs import day_of, positions_of, state_of
+from catrisk_portfolio.books.position import Position
+from catrisk_portfolio.valuation.day import ModelState
+from catrisk_portfolio.valuation.values import Mark, mark
+from catrisk_worker.stored.inputs import day_of, positions_of, state_of
 
 _FIGURES = ("quantity", "price", "value", "cash", "error", "low", "high", "status", "message")
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from catrisk_db.database import Database
-from catrisk_db.ledger import Claim, Outcome
+from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_worker.handlers import grids, losses, models, on_demand, portfolio, prices, requested_risk, risk
 
 HANDLERS: dict[str, Callable[[Database, Claim], Outcome]] = {

@@ -5,14 +5,14 @@ import json
 from catrisk_db import runs
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch
-from catrisk_db.ledger import Claim, Outcome
-from catrisk_feeds.books.risk_terms import Scenario
-from catrisk_feeds.risk.rows import Row, lacking
+from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_models.spec.base import parse
-from catrisk_worker.handlers.inputs import positions_of, why_not
+from catrisk_portfolio.books.risk_terms import Scenario
+from catrisk_portfolio.risk.rows import Row, lacking
 from catrisk_worker.handlers.on_demand import outcome_of
-from catrisk_worker.stored_runs import StoredRun, scenario_report
-from catrisk_worker.stored_spans import explain_span
+from catrisk_worker.stored.inputs import positions_of, why_not
+from catrisk_worker.stored.pnl_ranges import explain_span
+from catrisk_worker.stored.runs import StoredRun, scenario_report
 
 
 def requested_scenario(database: Database, claim: Claim) -> Outcome:

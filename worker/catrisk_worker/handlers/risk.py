@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
-from catrisk_db import risk
 from catrisk_db.database import Database
-from catrisk_db.ledger import Claim, Outcome
+from catrisk_db.queries import risk
+from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_db.schema import State
-from catrisk_feeds.risk.close import Close
-from catrisk_feeds.risk.positions import PositionRisk, position_totals
-from catrisk_feeds.risk.rows import Row
-from catrisk_feeds.valuation.day import ModelState
-from catrisk_worker.handlers.inputs import day_of, positions_of, state_of, why_not
+from catrisk_portfolio.risk.close import Close
+from catrisk_portfolio.risk.positions import PositionRisk, position_totals
+from catrisk_portfolio.risk.rows import Row
+from catrisk_portfolio.valuation.day import ModelState
+from catrisk_worker.stored.inputs import day_of, positions_of, state_of, why_not
 
 NOT_PRICED = "its pricing did not finish"
 

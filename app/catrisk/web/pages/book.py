@@ -10,9 +10,9 @@ from catrisk.web.pages.risk import loss_tile
 from catrisk.web.pages.timeline import over_time
 from catrisk.web.tables import Column, Table, id_column, status_column
 from catrisk.web.view import View
-from catrisk_db import browsing
-from catrisk_db.browsing import Holdings
-from catrisk_db.history import HISTORIES, Row
+from catrisk_db.queries import browsing
+from catrisk_db.queries.browsing import Holdings
+from catrisk_db.queries.history import HISTORIES, Row
 
 _DAYS_LISTED = 5
 _POSITIONS_LISTED = 50

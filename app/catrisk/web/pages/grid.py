@@ -9,8 +9,8 @@ from catrisk.web.pages.grid_charts import GridCharts
 from catrisk.web.pages.grid_cuts import Cut
 from catrisk.web.tables import Column, Table, status_column
 from catrisk.web.view import View
-from catrisk_db import browsing
-from catrisk_db.history import Row
+from catrisk_db.queries import browsing
+from catrisk_db.queries.history import Row
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.grid import Axes
 

@@ -6,8 +6,8 @@ from catrisk.web import charts, display, words
 from catrisk.web.blocks import Chart
 from catrisk.web.pages.grid_cuts import Cut, thinned
 from catrisk.web.view import View
-from catrisk_db import browsing
-from catrisk_db.history import HISTORIES, Row
+from catrisk_db.queries import browsing
+from catrisk_db.queries.history import HISTORIES, Row
 from catrisk_db.runs import Run
 from catrisk_models.rows import coordinates_at
 

@@ -8,8 +8,9 @@ from catrisk.web.pages import results
 from catrisk.web.pages.jobs import BUSY_SECONDS, action_on, title_of
 from catrisk.web.tables import Column, Table
 from catrisk.web.view import View
-from catrisk_db import browsing, jobs
-from catrisk_db.jobs import Job
+from catrisk_db.queries import browsing
+from catrisk_db.queue import jobs
+from catrisk_db.queue.jobs import Job
 
 _MOST_SETBACKS = 50
 

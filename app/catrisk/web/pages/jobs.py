@@ -7,9 +7,10 @@ from catrisk.web import display, words
 from catrisk.web.blocks import Field, Form, Page, Rows
 from catrisk.web.tables import Column, Row, Table, note_column, status_column
 from catrisk.web.view import View, address
-from catrisk_db import browsing, jobs
-from catrisk_db.browsing import Queue
-from catrisk_db.jobs import Job
+from catrisk_db.queries import browsing
+from catrisk_db.queries.browsing import Queue
+from catrisk_db.queue import jobs
+from catrisk_db.queue.jobs import Job
 
 BUSY_SECONDS = 1
 

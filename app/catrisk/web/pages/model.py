@@ -10,8 +10,8 @@ from catrisk.web.blocks import Block, Chart, Facts, Heading, Link, Notice, Page,
 from catrisk.web.pages import fits, standing
 from catrisk.web.tables import Column, Table
 from catrisk.web.view import View
-from catrisk_db import browsing
-from catrisk_db.history import HISTORIES, Row
+from catrisk_db.queries import browsing
+from catrisk_db.queries.history import HISTORIES, Row
 
 Series = dict[dt.date, float]
 

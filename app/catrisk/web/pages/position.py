@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from catrisk.explaining import explanation
+from catrisk.functions.explain import explanation
 from catrisk.web import display, words
 from catrisk.web.blocks import Block, Facts, Link, Notice, Page, Tile, Tiles, Tone
 from catrisk.web.pages import moves, sensitivities, standing, trail
 from catrisk.web.pages.timeline import over_time
 from catrisk.web.tables import Column, Table, note_column, status_column
 from catrisk.web.view import View
-from catrisk_db import browsing
-from catrisk_db.history import HISTORIES, Row
-from catrisk_feeds.valuation.events import Event
+from catrisk_db.queries import browsing
+from catrisk_db.queries.history import HISTORIES, Row
+from catrisk_portfolio.market.events import Event
 
 _DAYS_LISTED = 5
 _STANDINGS: dict[str, tuple[Tone, str]] = {

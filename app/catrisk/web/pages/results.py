@@ -10,8 +10,9 @@ from catrisk.web.pages import fits, moves, sensitivities
 from catrisk.web.pages.grid import axis_columns
 from catrisk.web.tables import Column, Row, Table, note_column
 from catrisk.web.view import View
-from catrisk_db import jobs, runs
-from catrisk_db.jobs import Job
+from catrisk_db import runs
+from catrisk_db.queue import jobs
+from catrisk_db.queue.jobs import Job
 from catrisk_models.errors import ConflictError
 from catrisk_scheduler.on_demand import queue
 

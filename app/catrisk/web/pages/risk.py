@@ -7,7 +7,7 @@ from catrisk.web.blocks import Block, Chart, Field, Heading, Notice, Page, Tile,
 from catrisk.web.pages import sensitivities, standing
 from catrisk.web.tables import Column, Row, Table, id_column, note_column
 from catrisk.web.view import View
-from catrisk_db import risk
+from catrisk_db.queries import risk
 
 _LEVELS = {"95": "95%", "99": "99%", "99_5": "99.5%"}
 _MEASURES = {

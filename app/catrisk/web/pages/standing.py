@@ -7,7 +7,9 @@ from dataclasses import replace
 from catrisk.web import display, words
 from catrisk.web.blocks import Link, Notice, Tone
 from catrisk.web.view import View
-from catrisk_db import browsing, jobs, runs
+from catrisk_db import runs
+from catrisk_db.queries import browsing
+from catrisk_db.queue import jobs
 
 _MOST_REASONS = 5
 _MOST_RUNS_LOOKED_AT = 50

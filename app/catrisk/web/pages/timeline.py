@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from catrisk.web import charts, display
 from catrisk.web.blocks import Block, Chart, Facts
 from catrisk.web.charts import Json
-from catrisk_db.history import Row
-from catrisk_feeds.valuation.events import Event
+from catrisk_db.queries.history import Row
+from catrisk_portfolio.market.events import Event
 
 _MOST_EVENTS_NAMED = 3
 _MOST_EVENTS_MARKED = 40

@@ -1,0 +1,104 @@
+"""Checking a book, and valuing it on some dates."""
+
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from catrisk.dates import DateLike, as_date
+from catrisk.functions.history import frame
+from catrisk.storage import local_user, opened
+from catrisk_db import runs
+from catrisk_db.database import Database
+from catrisk_db.queries import history
+from catrisk_db.queries.history import HISTORIES, Row
+from catrisk_db.queue.jobs import Job, Submitter
+from catrisk_db.runs import Run
+from catrisk_portfolio.books.load import load_book
+from catrisk_portfolio.check import check_book
+from catrisk_portfolio.market.data import BookData
+from catrisk_scheduler.dates import valuation_dates
+from catrisk_scheduler.nightly.planner import Planner
+from catrisk_scheduler.waiting import Watcher, reachable_broker, wait_for
+from catrisk_worker.runtime.settings import Settings
+from catrisk_worker.runtime.store import through_outages
+
+RUN_COLUMNS = (*HISTORIES["portfolio"].columns, "job", "computed")
+
+
+@dataclass(frozen=True)
+class Revaluation:
+    """What running a book came to: a row for each date, the runs that finished, and the readers' warnings."""
+
+    book: str
+    rows: list[Row]
+    runs: list[Run]
+    warnings: list[str]
+
+
+def check(book: str | Path) -> pd.DataFrame:
+    """Every problem in a book and its files: `severity` (error or warning), `place` and `message`."""
+    return pd.DataFrame(
+        [asdict(problem) for problem in check_book(book)], columns=["severity", "place", "message"]
+    )
+
+
+def run(
+    book: str | Path,
+    date: DateLike | None = None,
+    *,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    workers: int | None = None,
+) -> pd.DataFrame:
+    """Calibrate and value a book on a date, or on the business days from `start` through `end`, and store it.
+
+    Gives each date's portfolio total. `status` is failed if anything on that date failed, and `computed` is
+    false if its inputs had been run already. `workers=0` does the work in this process.
+    """
+    return frame(revalue(Settings.from_environment(), book, date, start, end, workers).rows, RUN_COLUMNS)
+
+
+def demo(*, workers: int | None = None) -> pd.DataFrame:
+    """Write a simulated book into the home folder and run it for 20 days. Its name in the history is demo."""
+    from catrisk.demo_book import write_demo
+
+    path, first, last = write_demo(Settings.from_environment().make_home() / "demo")
+    return run(path, start=first, end=last, workers=workers)
+
+
+def revalue(
+    settings: Settings,
+    path: str | Path,
+    date: DateLike | None,
+    start: DateLike | None,
+    end: DateLike | None,
+    workers: int | None,
+    watcher: Watcher | None = None,
+) -> Revaluation:
+    # All that can be refused is refused before anything is stored.
+    wanted = as_date(date, "the date"), as_date(start, "the first date"), as_date(end, "the last date")
+    book = load_book(path)
+    dates = valuation_dates(book, *wanted)
+    data = BookData.read(book, dates[0], dates[-1])
+    broker_url = reachable_broker(settings, workers)
+
+    planner, by = Planner(book, data, settings.shard_size), Submitter(local_user())
+    with opened(settings) as database:
+        planned = [through_outages(partial(runs.store, database, planner.plan(day), by)) for day in dates]
+        ended = wait_for(settings, database, [job.id for job in planned], broker_url, workers, watcher)
+        results = [through_outages(partial(_result, database, job)) for job in ended]
+    rows = [row | {"computed": job.has_work} for (row, _), job in zip(results, planned, strict=True)]
+    return Revaluation(
+        book.name, rows, [run for _, run in results if run.finished_at], list(map(str, data.warnings))
+    )
+
+
+def _result(database: Database, job: Job) -> tuple[Row, Run]:
+    run = runs.of_job(database, job.id)
+    total = next(history.rows(database, HISTORIES["portfolio"], [run]), {"date": run.date, "run": run.id})
+    row = dict.fromkeys(RUN_COLUMNS) | total | {"job": job.id}
+    if job.status != "done":
+        row |= {"status": "failed", "message": job.message or f"the job was {job.status}"}
+    return row, run

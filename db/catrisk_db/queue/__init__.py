@@ -1,0 +1,1 @@
+"""The task queue: jobs, tasks, leases and retries."""

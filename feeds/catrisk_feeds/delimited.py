@@ -1,0 +1,102 @@
+"""Text in columns: finding the separator, and splitting."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from statistics import mode
+
+from catrisk_feeds.numbers import CURRENCIES
+from catrisk_feeds.sheet import Sheet, check_shape, sheet_of_text
+from catrisk_models.errors import InputError
+
+GAPS = "  "
+_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", GAPS: "wide gaps", " ": "spaces"}
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_GAP = re.compile(r"\s{2,}|\t")
+_CODE = rf"(?i:{CURRENCIES})"
+# A number or a date in digits, perhaps with a currency or a time of day.
+_VALUE = re.compile(
+    rf"\s*(?:{_CODE} ?)?[-+$€£(]*\d(?:[\d.,/:T+eE-]|\s(?=\d{{3}}\b|\d\d?:))*(?<=\d)\s?(?:[%€Z)]|{_CODE})?\s*"
+)
+
+
+def read_delimited(text: str, place: str) -> Sheet:
+    check_shape(text.count("\n"), 1, place)
+    declared = _DECLARED.match(text)
+    delimiter = declared[1] if declared and declared[1] in _NAMES else _find_delimiter(text)
+    if delimiter in ",;|":
+        text = re.sub(f'" +(?=[{delimiter}\n])', '"', text)
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
+    sheet = sheet_of_text(_checked(_split(lines, delimiter, strict=True), place), place)
+    sheet.delimiter = delimiter
+    sheet.description = f"text separated by {_NAMES[delimiter]}"
+    # R quotes its headers, and writes none above the row names; nor does pandas when it aligns columns.
+    sheet.may_have_row_names = text.startswith('"') or delimiter in (GAPS, " ")
+    return sheet
+
+
+def _split(lines: Iterable[str], delimiter: str, *, strict: bool) -> Iterator[list[str]]:
+    if delimiter == GAPS:
+        return ([cell.strip('"') for cell in _GAP.split(line.strip())] for line in lines)
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _checked(rows: Iterator[list[str]], place: str) -> Iterator[list[str]]:
+    """A stray quotation mark would otherwise swallow the rows after it."""
+    count = 0
+    try:
+        for row in rows:
+            count += 1
+            yield row
+    except csv.Error:
+        raise InputError(
+            f"{place}, row {count + 1}: a quotation mark is not closed where its cell ends, "
+            "or a cell is too long; the file may be cut short"
+        ) from None
+
+
+def _find_delimiter(text: str) -> str:
+    """The separator that frees most numbers and dates in rows of one length.
+
+    `csv.Sniffer` is misled by title lines and by decimal commas.
+    """
+    lines = [line[:2000] for line in text[:200_000].split("\n", 400)[:400] if line.strip()]
+    sample = lines[:12] + lines[12 :: max(1, len(lines) // 24)]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        rows = [next(_split([line], delimiter, strict=False), []) for line in sample if delimiter in line]
+        values: Counter[int] = Counter()
+        for row in rows:
+            if len(row) > 1:
+                values[len(row)] += sum(1 for cell in row if _VALUE.fullmatch(cell))
+        lengths = Counter(map(len, rows))
+        return max(((count, lengths[length]) for length, count in values.items()), default=(0, 0))
+
+    scores = {delimiter: score(delimiter) for delimiter in _NAMES}
+    marked = max("\t;|,", key=scores.__getitem__)
+    if marked == "\t" and _is_table_of_tabs(sample):
+        return marked
+    spaced = GAPS if 2 * scores[GAPS][1] > len(sample) and not any(map(_runs_together, sample)) else " "
+    # Names and dates are full of spaces, so a mark that splits as many rows evenly outranks them.
+    (spaced_values, spaced_rows), (marked_values, marked_rows) = scores[spaced], scores[marked]
+    return spaced if spaced_rows > marked_rows and spaced_values >= marked_values else marked
+
+
+def _is_table_of_tabs(lines: list[str]) -> bool:
+    """Whether a header and an unbroken run of rows have the same tabs, whatever titles and notes hold."""
+    tabs = [line.count("\t") for line in lines]
+    if not tabs or not (usual := mode(tabs)):
+        return False
+    run = slice(tabs.index(usual), tabs.index(usual) + tabs.count(usual))
+    has_header = any(not any(map(_VALUE.fullmatch, line.split("\t"))) for line in lines[run])
+    return has_header and set(tabs[run]) == {usual}
+
+
+def _runs_together(line: str) -> bool:
+    """Whether single spaces part the values of a line that also has wide gaps."""
+    cells = [cell for cell in _GAP.split(line.strip()) if " " in cell and not _VALUE.fullmatch(cell)]
+    return any(all(map(_VALUE.fullmatch, cell.split())) for cell in cells)

@@ -1,0 +1,203 @@
+"""Interest rates: a column for each tenor, a row for each, or a single series."""
+
+import re
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from catrisk_feeds.kinds.series import only_figure
+from catrisk_feeds.kinds.tenors import tenor_of
+from catrisk_feeds.options import column_setting, setting
+from catrisk_feeds.rows import date_columns, drop_repeats, keep_dated, require_one
+from catrisk_feeds.shares import FRACTION, PERCENT, declared_unit, fractions
+from catrisk_feeds.sheet import Days, Floats
+from catrisk_feeds.table import Table, count, quoted
+from catrisk_feeds.values import amounts
+from catrisk_models.errors import InputError
+
+# As fractions, rates outside this range are not seen in the currencies that catastrophe risk trades in.
+_LOWEST, _HIGHEST = -0.02, 0.25
+_LONGEST_TENOR = 100
+_UNITS = setting("units", "percent", "fraction")
+_TWO_DECIMAL_PERCENT = re.compile(
+    r"^(dgs|dtb|gs|tb)\d|^(dff|effr|sofr|fedfunds)$|market yield on", re.IGNORECASE
+)
+_PUBLISHED_IN_PERCENT = re.compile(
+    r"ibor|eonia|e?str\b|sonia|saron|sveny|usgg|=rr|px_last|obs.value|yc\.b", re.I
+)
+
+
+def read_rates(table: Table, given: date | None) -> pd.DataFrame:
+    """Rates are as published: par yields are not turned into zero rates, nor is compounding changed."""
+    dated = date_columns(table)
+    tenor = table.find("tenor")
+    if tenor is not None and not table.is_filled(tenor):
+        tenor = None
+    by_column = {} if tenor is not None else _tenors_in_headers(table)
+    if not by_column:
+        rate = only_figure(table, "rate") if (found := table.find("rate")) is None else found
+        by_column = {rate: np.nan}
+    columns = list(by_column)
+    days = keep_dated(table, dated, columns, given)
+    require_one(table, table.find("currency"), "currencies")
+    if tenor is not None:
+        tenors = _tenors_in_cells(table, tenor)[:, None]
+    elif (series := _tenors_of_series(table)) is not None and len(columns) == 1:
+        tenors = series[:, None]
+    else:
+        require_one(table, table.find("symbol"), "series")
+        tenors = np.array([[_tenor_of_column(table, c) if np.isnan(t) else t for c, t in by_column.items()]])
+    rates = fractions(table, columns, "rates", partial(_judge, table, columns, days, tenors))
+    for place, column in enumerate(columns):
+        table.refuse(np.abs(rates[:, place]) > 1, column, f"is over 100% a year; check it, and {_UNITS}")
+    known = ~np.isnan(rates)
+    if (gaps := int((~known[known.any(axis=1)]).sum())) > 0:
+        table.warnings.append(f"skipped {count(gaps, 'missing rate')} on dates that have other tenors")
+    cells = replace(table, rows=table.rows[np.nonzero(known)[0]])
+    table.skip(np.asarray(~known.any(axis=1)), "the rate is missing")
+    frame = drop_repeats(cells, _stacked(days, tenors, rates), ["date", "tenor"], columns[0], "rates")
+    _refuse_change_of_unit(cells, frame)
+    return frame.sort_values(["date", "tenor"], kind="stable")
+
+
+def _stacked(days: Days, tenors: Floats, rates: Floats) -> pd.DataFrame:
+    known = ~np.isnan(rates)
+    tenors = np.broadcast_to(tenors, rates.shape)
+    return pd.DataFrame({"date": days[np.nonzero(known)[0]], "tenor": tenors[known], "rate": rates[known]})
+
+
+def _tenors_in_headers(table: Table) -> dict[int, float]:
+    # A column headed plainly `Rate` is the series, whatever averages stand beside it.
+    plain = [
+        table.headings[column].text for column, found in table.recognised.items() if found == ("rate", 0)
+    ]
+    if "rate" in table.options.columns or any(tenor_of(text) is None for text in plain):
+        return {}
+    found: dict[int, float] = {}
+    dated = {column for name in ("date", "year", "month", "day") for column in table.taken.get(name, [])}
+    unknown: list[int] = []
+    bare: list[float] = []
+    for column in (column for column in table.headed() if column not in dated):
+        heading = table.headings[column]
+        tenor = next(filter(None, map(tenor_of, (heading.own, *heading.below, heading.text))), None)
+        if tenor is None and re.fullmatch(r"X?\d+([.,]\d+)?", heading.own):
+            tenor = float(heading.own.lstrip("X").replace(",", "."))
+            bare.append(tenor)
+        if tenor is None:
+            unknown += [] if column in table.recognised or not table.is_filled(column) else [column]
+        elif twin := [other for other in found if found[other] == tenor]:
+            raise InputError(
+                f"{table.place}: columns {table.label(twin[0])} and {table.label(column)} "
+                f"have the same tenor; remove one, "
+                f"or read one alone with {column_setting('rate', heading.own)}"
+            )
+        else:
+            found[column] = tenor
+    if bare:
+        _check_years(table, np.array(bare))
+    if found and unknown:
+        table.warnings.append(f"skipped columns that name no tenor: {', '.join(map(table.label, unknown))}")
+    return {table.take("rate", column): tenor for column, tenor in found.items()}
+
+
+def _tenors_of_series(table: Table) -> Floats | None:
+    """The ECB and others stack series whose keys differ in tenor."""
+    if (symbol := table.find("symbol")) is None:
+        return None
+    texts = table.texts(symbol)
+    named = {text: tenor_of(text) for text in set(texts)}
+    if None in named.values() or len(set(named.values())) < len(named):
+        return None
+    return np.array([named[text] for text in texts], dtype=float)
+
+
+def _tenor_of_column(table: Table, column: int) -> float:
+    heading = table.headings[column]
+    clues = [heading.own, *heading.below, *table.preamble]
+    clues += [table.cell(0, other) for other in table.spare()]
+    if (tenor := next(filter(None, map(tenor_of, clues)), None)) is None:
+        table.notes.append("no tenor is stated, so the rate holds for every term")
+        return np.nan
+    table.notes.append(f"the tenor is {tenor:.4g} years")
+    return tenor
+
+
+def _tenors_in_cells(table: Table, column: int) -> Floats:
+    texts = table.texts(column)
+    named = {text: tenor_of(text) for text in set(texts)}
+    tenors = np.array([named[text] for text in texts], dtype=float)
+    if (bare := np.isnan(tenors)).any():
+        numbers = amounts(replace(table, rows=table.rows[bare]), column)
+        unit = re.search("year|month|day", table.headings[column].text.lower())
+        tenors[bare] = numbers / {"year": 1, "month": 12, "day": 365}[unit[0] if unit else "year"]
+        table.refuse(np.isnan(tenors), column, "is not a tenor")
+        if unit is None:
+            _check_years(table, numbers)
+    return tenors
+
+
+def _check_years(table: Table, tenors: Floats) -> None:
+    """Bare numbers are years, unless they look like the usual months or days."""
+    found = set(tenors.tolist())
+    if max(found) > _LONGEST_TENOR or (
+        min(found) >= 1
+        and not found & {5, 10}
+        and ({3, 6} <= found or {30, 90} <= found or found & {12, 24, 90})
+    ):
+        raise InputError(
+            f"{table.place}: the tenors {quoted(f'{tenor:g}' for tenor in sorted(found))} may not be years; "
+            "write them with their unit, as in 3M or 10Y"
+        )
+    table.notes.append("tenors are in years")
+
+
+def _judge(table: Table, columns: list[int], days: Days, tenors: Floats, rates: Floats) -> float | None:
+    """Small figures are fractions, unless they could be the near-zero percentages of 2009 to 2021."""
+    figures = rates[~np.isnan(rates)]
+    if figures.max() > _HIGHEST or figures.min() < _LOWEST:
+        return PERCENT
+    if unit := next(filter(None, map(declared_unit, table.preamble)), None):
+        return None if table.sheet.format == "workbook" else unit
+    headers = [table.headings[column].text for column in columns]
+    if np.allclose(figures, np.round(figures, 2), rtol=0, atol=1e-12):
+        if all(map(_TWO_DECIMAL_PERCENT.search, headers)):
+            return PERCENT
+        # Whole percentage points are typed by hand, and do not move from one day to the next.
+        frame = _stacked(days, tenors, rates)
+        previous = _previous(frame)
+        if ((previous != frame["rate"]) & previous.notna()).any() or any(
+            re.search(r"\d (Mo|Yr)$", h) for h in headers
+        ):
+            return None
+        table.warnings.append(
+            f"{figures[0]:g} is read as {figures[0]:.0%}; "
+            f"if it is a percentage, give {setting('units', 'percent')}"
+        )
+    elif any(map(_PUBLISHED_IN_PERCENT.search, [*headers, *table.preamble])):
+        return None
+    return FRACTION
+
+
+def _previous(frame: pd.DataFrame) -> "pd.Series[float]":
+    """Each rate's predecessor of the same tenor, if within a week."""
+    earlier = (
+        frame.sort_values("date").groupby("tenor", dropna=False)[["date", "rate"]].shift().loc[frame.index]
+    )
+    return earlier["rate"].where(frame["date"] - earlier["date"] <= pd.Timedelta(days=7))
+
+
+def _refuse_change_of_unit(cells: Table, frame: pd.DataFrame) -> None:
+    """A rate does not move thirtyfold, by over a point, within days; a column that changes unit does."""
+    rate, previous = frame["rate"].abs(), _previous(frame).abs()
+    low, high = np.minimum(rate, previous), np.maximum(rate, previous)
+    if (jumps := np.asarray((high > 30 * low) & (high > 0.01) & (low > 0))).any():
+        index = int(jumps.argmax())
+        raise cells.fault(
+            index,
+            None,
+            f"the rate jumps from {previous.iloc[index]:.4%} to {rate.iloc[index]:.4%}; "
+            "percentages and fractions seem to be mixed, so write them alike",
+        )

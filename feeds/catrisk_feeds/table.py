@@ -1,0 +1,224 @@
+"""A sheet whose header is known: its columns by our names, and messages that say where."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from catrisk_feeds.headers import Heading, find_header
+from catrisk_feeds.options import ReadOptions, column_setting
+from catrisk_feeds.sheet import Indices, Mask, Sheet
+from catrisk_feeds.vocabulary import Vocabulary
+from catrisk_models.errors import InputError
+
+_SHOWN = 5
+
+
+class MissingColumnError(InputError):
+    """The sheet is not of the kind asked for; another in the workbook may be."""
+
+
+@dataclass
+class Table:
+    """The rows still in play. Methods take and give arrays with one entry for each of them."""
+
+    file_name: str
+    place: str
+    sheet: Sheet
+    options: ReadOptions
+    vocabulary: Vocabulary
+    headings: list[Heading]
+    header_row: int | None
+    rows: Indices
+    preamble: list[str]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    taken: dict[str, list[int]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, sheet: Sheet, file_name: str, place: str, vocabulary: Vocabulary, options: ReadOptions
+    ) -> "Table":
+        header = find_header(sheet, vocabulary, options)
+        filled = np.flatnonzero((sheet.cells != "").any(axis=1))
+        top = header.data_row if header.row is None else header.row
+        preamble = [", ".join(filter(None, sheet.cells[row].tolist())) for row in filled[filled < top]]
+        rows = filled[filled >= header.data_row]
+        table = cls(
+            file_name,
+            place,
+            sheet,
+            options,
+            vocabulary,
+            header.headings,
+            header.row,
+            rows,
+            preamble + sheet.facts,
+        )
+        if preamble:
+            table.notes.append(
+                f"skipped {count(len(preamble), 'line')} above the table: {quoted(preamble, 2)}"
+            )
+        if lower := [text for heading in header.headings for text in heading.below]:
+            table.notes.append(f"the header runs on to row {header.data_row}: {quoted(lower)}")
+        if header.row is not None and sheet.may_have_row_names and len(rows):
+            table._allow_for_row_names(header.row)
+        return table
+
+    def _allow_for_row_names(self, header_row: int) -> None:
+        first, width = self.rows[:20], self.sheet.widths[header_row]
+        if np.median(self.sheet.widths[first]) == width + 1 and (self.sheet.cells[first, width] != "").any():
+            self.headings = [Heading(), *self.headings[:-1]]
+            self.sheet.widths[header_row] += 1
+            self.notes.append("the header is one short, so the first column holds row names")
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def recognised(self) -> dict[int, tuple[str, int]]:
+        found = {column: heading.recognise(self.vocabulary) for column, heading in enumerate(self.headings)}
+        named = {c for header in self.options.columns.values() for c in self._columns_called(header)}
+        return {column: match for column, match in found.items() if match and column not in named}
+
+    def find(self, name: str) -> int | None:
+        """The column that has our `name`, by the user's word or else by its header."""
+        if name in self.options.columns:
+            header = self.options.columns[name]
+            return None if header == "" else self.take(name, self.column_called(header))
+        ranks = {column: rank for column, (found, rank) in self.recognised.items() if found == name}
+        if len(ranks) > 1:
+            ranks = {column: rank for column, rank in ranks.items() if self.is_filled(column)} or ranks
+        best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+        if any(self.texts(column) != self.texts(best[0]) for column in best[1:]):
+            raise InputError(
+                f"{self._header_place()}: {name} could be any of the columns {self._listed(best)}; "
+                f"name one, as in {column_setting(name, self._reference(best[0]))}"
+            )
+        return self.take(name, best[0]) if best else None
+
+    def need(self, name: str) -> int:
+        if (column := self.find(name)) is None:
+            raise self.lacks(name)
+        return column
+
+    def take(self, name: str, column: int) -> int:
+        if column not in self.taken.setdefault(name, []):
+            self.taken[name].append(column)
+        return column
+
+    def lacks(self, name: str) -> MissingColumnError:
+        if self.header_row is None:
+            return MissingColumnError(
+                f"{self.place}: no header names the {name} column; give each column's number, "
+                f"counting from 1, as in {column_setting(name, '1')}"
+            )
+        return MissingColumnError(
+            f"{self._header_place()}: no {name} column among {self._listed(self.headed())}; "
+            f"name it with {column_setting(name)}"
+        )
+
+    def column_called(self, header: str | int) -> int:
+        columns = self._columns_called(header)
+        if not columns:
+            raise MissingColumnError(
+                f"{self._header_place()}: has no column {header!r}; it has "
+                f"{self._listed(self.headed()) or count(len(self.headings), 'column') + ' and no header'}"
+            )
+        if len(columns) > 1:
+            numbers = " or ".join(str(column + 1) for column in columns)
+            raise InputError(
+                f"{self._header_place()}: {header!r} heads several columns; give a number, {numbers}"
+            )
+        return columns[0]
+
+    def _columns_called(self, header: str | int) -> list[int]:
+        text = str(header).strip()
+        if isinstance(header, str) and text:
+            exact = [column for column, heading in enumerate(self.headings) if heading.own == text]
+            if found := exact or [c for c, heading in enumerate(self.headings) if heading.is_called(text)]:
+                return found
+        return [int(text) - 1] if text.isdecimal() and 1 <= int(text) <= len(self.headings) else []
+
+    def headed(self) -> list[int]:
+        return [column for column, heading in enumerate(self.headings) if heading.text]
+
+    def spare(self) -> list[int]:
+        """The columns with something in them that have not been taken, recognised or named."""
+        used = {column for columns in self.taken.values() for column in columns} | set(self.recognised)
+        for header in (*self.options.columns.values(), *self.options.select):
+            used.update(self._columns_called(header))
+        return [c for c in range(len(self.headings)) if c not in used and self.is_filled(c)]
+
+    def texts(self, column: int, limit: int | None = None) -> list[str]:
+        texts: list[str] = self.sheet.cells[self.rows[:limit], column].tolist()
+        return texts
+
+    def cell(self, index: int, column: int) -> str:
+        return str(self.sheet.cells[self.rows[index], column])
+
+    def filled(self, column: int) -> Mask:
+        mask: Mask = (self.sheet.cells[:, column] != "")[self.rows]
+        return mask
+
+    def typed(self, column: int) -> Mask:
+        return np.zeros(len(self), bool) if self.sheet.typed is None else self.sheet.typed[self.rows, column]
+
+    def is_filled(self, column: int) -> bool:
+        return bool(self.filled(column).any())
+
+    def row_number(self, index: int) -> int:
+        return int(self.rows[index]) + self.sheet.first_row
+
+    def label(self, column: int) -> str:
+        heading = self.headings[column]
+        repeated = Counter(other.own for other in self.headings)[heading.own] > 1
+        text = heading.text if repeated or heading.below or not heading.own else heading.own
+        return repr(" ".join(text.split())) if text else str(column + 1)
+
+    def fault(self, index: int, column: int | None, problem: str) -> InputError:
+        where = "" if column is None else f", column {self.label(column)}"
+        return InputError(f"{self.place}, row {self.row_number(index)}{where}: {problem}")
+
+    def refuse(self, wrong: Mask, column: int, problem: str) -> None:
+        """Raise for the first wrong cell, if there is one."""
+        if wrong.any():
+            index = int(wrong.argmax())
+            raise self.fault(index, column, f"{quoted([self.cell(index, column)])} {problem}")
+
+    def which(self, mask: Mask) -> str:
+        """Some rows, for a message."""
+        indices = np.flatnonzero(mask)
+        numbers = ", ".join(str(self.row_number(index)) for index in indices[:_SHOWN])
+        more = ", …" if len(indices) > _SHOWN else ""
+        return f"{count(len(indices), 'row')} (row{'s' * (len(indices) > 1)} {numbers}{more})"
+
+    def skip(self, mask: Mask, reason: str) -> None:
+        if mask.any():
+            self.warnings.append(f"skipped {self.which(mask)}: {reason}")
+            self.rows = self.rows[~mask]
+
+    def _header_place(self) -> str:
+        known = self.header_row is not None and self.sheet.first_row
+        return f"{self.place}, row {(self.header_row or 0) + 1}" if known else self.place
+
+    def _listed(self, columns: list[int]) -> str:
+        return ", ".join(map(self.label, columns[:40]))
+
+    def _reference(self, column: int) -> str:
+        """What to type for a column: its header if that is unique."""
+        heading = self.headings[column]
+        unique = (text for text in (heading.own, heading.text) if self._columns_called(text) == [column])
+        return next(unique, str(column + 1))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def quoted(texts: Iterable[str], limit: int = _SHOWN) -> str:
+    distinct = list(dict.fromkeys(texts))
+    shown = [repr(text if len(text) <= 90 else text[:89] + "…") for text in distinct[:limit]]
+    return ", ".join(shown) + (f" and {len(distinct) - limit:,} more" if len(distinct) > limit else "")

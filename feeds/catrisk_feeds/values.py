@@ -1,0 +1,230 @@
+"""A table's columns as numbers, dates and words. What could be read two ways is refused here."""
+
+from collections.abc import Collection
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catrisk_feeds.dates import WrittenDates, is_date
+from catrisk_feeds.numbers import (
+    MISSING,
+    MULTIPLES,
+    Marks,
+    NotANumberError,
+    Numbers,
+    find_marks,
+    is_missing,
+    is_number,
+    parse_numbers,
+)
+from catrisk_feeds.options import DateOrder, DecimalMark, setting
+from catrisk_feeds.sheet import Days, Floats, Mask
+from catrisk_feeds.table import Table, quoted
+
+_SAMPLE = 200
+_SAME_CURRENCY = {"usd": "$", "us$": "$", "eur": "€", "gbp": "£", "jpy": "¥"}
+_OTHER_MARK: dict[str, DecimalMark] = {".": ",", ",": "."}
+
+
+def words(table: Table, column: int | None) -> NDArray[np.object_]:
+    """Text, with None for a blank. `Unknown` stays, since it may be a peril."""
+    if column is None:
+        return np.full(len(table), None, dtype=object)
+    texts = table.texts(column)
+    tidy = {text: _word(text) for text in set(texts)}
+    return np.array([tidy[text] for text in texts], dtype=object)
+
+
+def _word(text: str) -> str | None:
+    if text in ("", "NA", "N/A", "#N/A", "NaN", "null", "NULL"):
+        return None
+    # pandas writes the id 12 as 12.0 once a column has a gap.
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else " ".join(text.split())
+
+
+def missing(table: Table, column: int) -> Mask:
+    return np.array([text.lower() in MISSING for text in table.texts(column)], dtype=bool)
+
+
+def written_numbers(table: Table, column: int, units: Collection[str]) -> Numbers:
+    """A column's numbers, of which some may carry one of `units`."""
+    texts = table.texts(column)
+    typed = table.typed(column)
+    stored = np.array(list(compress(texts, typed)), dtype=float)
+    if len(stored):
+        texts = ["" if flag else text for text, flag in zip(texts, typed, strict=True)]
+    mark = table.options.decimal or _decimal_mark(table, column, texts, is_small="%" in units)
+    try:
+        numbers = parse_numbers(texts, mark)
+    except NotANumberError as error:
+        text = texts[error.index]
+        problem = f"{quoted([text])} is not a number; correct it, or leave the cell empty"
+        if is_number(text) and _OTHER_MARK[mark] in text:
+            problem = (
+                f"{text!r} is not a number where the decimal mark is {mark!r}; "
+                f"correct it, or give {setting('decimal', _OTHER_MARK[mark])}"
+            )
+        raise table.fault(error.index, column, problem) from None
+    numbers.values[typed] = stored
+    table.refuse(np.isinf(numbers.values), column, "is not a number")
+    for index, unit in numbers.units.items():
+        if unit not in units:
+            raise table.fault(
+                index, column, f"{texts[index]!r} has a unit, {unit!r}, that does not apply here"
+            )
+    currencies = {_SAME_CURRENCY.get(sign, sign): index for sign, index in numbers.currencies.items()}
+    if len(currencies) > 1:
+        raise table.fault(max(currencies.values()), column, f"mixes currencies: {quoted(currencies)}")
+    if mark == "," and "numbers have decimal commas" not in table.notes:
+        table.notes.append("numbers have decimal commas")
+    return numbers
+
+
+def amounts(table: Table, column: int | None) -> Floats:
+    """Sums of money, prices or counts, none of them negative. NaN where missing."""
+    if column is None:
+        return np.full(len(table), np.nan)
+    numbers = written_numbers(table, column, MULTIPLES)
+    values = numbers.values
+    if numbers.units:
+        bare = np.nan_to_num(values) != 0
+        bare[list(numbers.units)] = False
+        example = table.cell(next(iter(numbers.units)), column)
+        table.refuse(bare, column, f"has no unit, while other cells read like {example!r}; write them alike")
+        values[list(numbers.units)] *= [MULTIPLES[unit] for unit in numbers.units.values()]
+        table.notes.append(
+            f"amounts such as {example!r} in column {table.label(column)} are written out in full"
+        )
+    table.refuse(values < 0, column, "is negative; correct it, or leave the cell empty if it is unknown")
+    return values
+
+
+def report_missing(table: Table, column: int | None, absent: Mask, what: str) -> None:
+    """Warn of cells that are missing in rows that are kept."""
+    if column is not None and absent.any():
+        spellings = quoted(compress(table.texts(column), absent)).replace("''", "blank")
+        table.warnings.append(f"{what} is missing ({spellings}) in {table.which(absent)}")
+
+
+def _decimal_mark(table: Table, column: int, texts: list[str], *, is_small: bool) -> DecimalMark:
+    """By the column's own cells, then by the other columns, then by what such a file can mean."""
+    marks = find_marks(texts)
+    # Among many of 1,234 in a comma-separated file, one 12,34 is more likely a slip than a proof.
+    outnumbered = marks.points < marks.commas < marks.doubts and table.sheet.delimiter == "," and not is_small
+    if marks.doubtful is None or ((marks.points or marks.commas) and not outnumbered):
+        return "," if marks.commas > marks.points else "."
+    text = texts[marks.doubtful]
+    written: DecimalMark = "," if "," in text else "."
+    if is_small:
+        return written
+    if len(elsewhere := _marks_of_other_columns(table, column)) == 1:
+        return elsewhere.pop()
+    if not outnumbered and not elsewhere:
+        if marks.grouped and (written == "," or table.sheet.delimiter == ";"):
+            return _OTHER_MARK[written]
+        if _is_written_with_points(table, marks, marks.doubtful, text):
+            return "."
+    raise table.fault(
+        marks.doubtful,
+        column,
+        f"in {text!r} the {written!r} could be a decimal mark or separate thousands; "
+        f"give the decimal mark with {setting('decimal', '.', ',')}",
+    )
+
+
+def _is_written_with_points(table: Table, marks: Marks, index: int, text: str) -> bool:
+    """JSON and comma-separated files are, unless their dates are continental."""
+    sheet = table.sheet
+    usually = sheet.delimiter == "," or sheet.format == "JSON" or "$" in text
+    cells = (table.cell(index, column) for column in range(len(table.headings)))
+    continental = sheet.delimiter == ";" or any(is_date(cell) and cell[2:6:3] == ".." for cell in cells)
+    if "," in text:
+        return usually and not continental
+    looks_grouped = marks.grouped or marks.hundreds == marks.doubts
+    return (usually and not marks.grouped) or not (continental or looks_grouped or sheet.format == "workbook")
+
+
+def _marks_of_other_columns(table: Table, column: int) -> set[DecimalMark]:
+    found: set[DecimalMark] = set()
+    for other in range(len(table.headings)):
+        cells = zip(table.texts(other, _SAMPLE), table.typed(other), strict=False)
+        texts = [text for text, typed in cells if not typed and not is_missing(text)]
+        if other != column and all(map(is_number, texts)):
+            marks = find_marks(texts)
+            if marks.points != marks.commas:
+                found.add("." if marks.points > marks.commas else ",")
+    return found
+
+
+def loose_dates(table: Table, column: int) -> Days:
+    """NaT for whatever is not a date."""
+    written = WrittenDates.of(table.texts(column))
+    order = table.options.date_order or _date_order(table, column, written)
+    days = written.days(order)
+    if table.options.date_order != "ymd" and written.may_span_centuries(days):
+        latest = days == days[~np.isnat(days)].max()
+        table.refuse(latest, column, "could be in either century, in a list this long; write years in full")
+    if written.may_count_from_another_day(days):
+        table.refuse(
+            ~np.isnat(days),
+            column,
+            "could count days from 1900, as in Excel, or from 1970, as in R; save the column as dates",
+        )
+    if (style := written.style(order)) and (
+        note := f"dates in {table.label(column)}: {style}"
+    ) not in table.notes:
+        table.notes.append(note)
+    return days
+
+
+def dates(table: Table, column: int | None) -> Days:
+    """NaT where missing."""
+    if column is None:
+        return np.full(len(table), np.datetime64("NaT", "D"))
+    days = loose_dates(table, column)
+    if np.isnat(days).any():
+        table.refuse(np.isnat(days) & ~missing(table, column), column, "is not a date")
+    return days
+
+
+def _date_order(table: Table, column: int, written: WrittenDates) -> DateOrder:
+    if not written.open.any():
+        return "dmy"
+    day_first, month_first = written.proof("dmy"), written.proof("mdy")
+    if day_first.any() and month_first.any():
+        usual, odd = sorted((day_first, month_first), key=np.count_nonzero, reverse=True)
+        example = int(usual.argmax())
+        table.refuse(
+            odd,
+            column,
+            f"has day and month in the other order than {table.cell(example, column)!r} "
+            f"in row {table.row_number(example)}; write all dates alike",
+        )
+    order: DateOrder = "mdy" if month_first.any() else "dmy"
+    if not (day_first | month_first).any() and written.doubtful().any():
+        orders = _orders_of_other_columns(table, column)
+        if len(orders) != 1:
+            table.refuse(
+                written.doubtful(),
+                column,
+                f"could be day first or month first, and so could every other date; "
+                f"give {setting('date_order', 'dmy', 'mdy')}",
+            )
+        order = orders.pop()
+    if written.may_be_year_first(order):
+        table.refuse(
+            written.open,
+            column,
+            f"could start or end with the year; give {setting('date_order', 'ymd', order)}",
+        )
+    return order
+
+
+def _orders_of_other_columns(table: Table, column: int) -> set[DateOrder]:
+    found: set[DateOrder] = set()
+    for other in range(len(table.headings)):
+        if other != column and any(map(is_date, table.texts(other, 20))):
+            written = WrittenDates.of(table.texts(other))
+            found.update(order for order in ("dmy", "mdy") if written.proof(order).any())
+    return found

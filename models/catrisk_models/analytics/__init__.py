@@ -1,0 +1,1 @@
+"""Figures beside a price: expected loss, fair spread, shocks and hedges."""

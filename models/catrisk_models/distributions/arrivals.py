@@ -1,0 +1,244 @@
+"""Arrival processes, through the generating function E[e^(xΛ)] of their integrated intensity Λ."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from catrisk_models.distributions.arrays import Array, log1p
+from catrisk_models.errors import AccuracyError, InputError
+from catrisk_models.rates import decayed_time
+from catrisk_models.spec import arrivals as spec
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """Hidden states that make successive periods independent: where they start, and how they can move."""
+
+    initial: Array
+    source: Array
+    target: Array
+    generating: Callable[[Array, Array, Array], Array]
+    """E[e^(xΛ); the move] given x and the periods' starts and ends, by period, move and x."""
+
+
+class Arrivals(ABC):
+    random = True
+    switching = 0.0
+    """How often, a year, a hidden state may change: rounding errors grow with it."""
+
+    @abstractmethod
+    def mean(self, time: float) -> float:
+        """E[Λ(time)]."""
+
+    @abstractmethod
+    def generating(self, x: Array, times: Array) -> Array:
+        """E[e^(xΛ(time))], where `times` is a column; infinite where a real x is too large."""
+
+    def generating_by(self, times: Array) -> Callable[[Array], Array]:
+        """`generating` as a function of x alone."""
+        return partial(self.generating, times=times)
+
+    @abstractmethod
+    def regimes(self, events: float) -> Regimes:
+        """Fine enough for `events` expected events over all the periods."""
+
+
+@dataclass
+class Deterministic(Arrivals):
+    curve: Callable[[float], float]
+    random = False
+
+    def mean(self, time: float) -> float:
+        return self.curve(time)
+
+    def _means(self, times: Array) -> Array:
+        return np.array([[self.curve(time)] for time in times.ravel().tolist()])
+
+    def generating(self, x: Array, times: Array) -> Array:
+        return self.generating_by(times)(x)
+
+    def generating_by(self, times: Array) -> Callable[[Array], Array]:
+        means = self._means(times)
+        return lambda x: np.exp(x * means)
+
+    def regimes(self, events: float) -> Regimes:
+        def generating(x: Array, starts: Array, ends: Array) -> Array:
+            return np.asarray(np.exp(x * (self._means(ends) - self._means(starts)))[:, None])
+
+        return Regimes(np.ones(1), np.zeros(1, int), np.zeros(1, int), generating)
+
+
+@dataclass
+class GammaMixed(Arrivals):
+    rate: float
+    dispersion: float
+
+    def mean(self, time: float) -> float:
+        return self.rate * time
+
+    def generating(self, x: Array, times: Array) -> Array:
+        return np.asarray(np.exp(log1p(x * (-self.dispersion * self.rate * times)) / -self.dispersion))
+
+    def regimes(self, events: float) -> Regimes:
+        draws, chances = self._rule(events)
+        rates = self.rate * draws[:, None]
+
+        def generating(x: Array, starts: Array, ends: Array) -> Array:
+            return np.asarray(np.exp((ends - starts)[:, None, None] * rates * x))
+
+        states = np.arange(chances.size)
+        return Regimes(chances, states, states, generating)
+
+    def _rule(self, events: float) -> tuple[Array, Array]:
+        """A Gauss–Laguerre rule for the gamma draw that reproduces the law of the number of events."""
+        from scipy.linalg import eigh_tridiagonal
+
+        shape = 1 / self.dispersion
+        x = events * np.expm1(1j * np.geomspace(0.01 / (1 + events), np.pi, 200))
+        wanted = np.exp(-shape * log1p(-x / shape))
+        for size in np.geomspace(4, 3000, 24).astype(int):
+            n = np.arange(size)
+            roots, vectors = eigh_tridiagonal(2.0 * n, np.sqrt(n[1:] * (n[1:] + shape - 1)))
+            kept = vectors[0] ** 2 > 1e-13
+            draws, chances = 1 + roots[kept] / shape, vectors[0, kept] ** 2
+            if np.abs(chances @ np.exp(np.outer(draws, x)) - wanted).max() < 1e-11:
+                return draws, chances
+        raise AccuracyError("losses.arrivals.dispersion is too large for so many events on the annual basis")
+
+
+@dataclass
+class MarkovModulated(Arrivals):
+    rates: Array
+    generator: Array
+    initial: Array
+
+    def __post_init__(self) -> None:
+        self.switching = float(-self.generator.diagonal().min())
+
+    @cached_property
+    def _with_counter(self) -> Array:
+        """The generator with one more state, which accumulates the rate."""
+        matrix = np.zeros((self.rates.size + 1,) * 2)
+        matrix[:-1, :-1], matrix[:-1, -1] = self.generator, self.rates
+        return matrix
+
+    def mean(self, time: float) -> float:
+        return float(self.initial @ _expm(self._with_counter[..., None] * time)[:-1, -1, 0])
+
+    def _transfer(self, x: Array, times: Array) -> Array:
+        """E[e^(xΛ); end state | start state], with the states on the first two axes."""
+        exponent = np.diag(self.rates)[..., None] * x
+        return _expm((self.generator[..., None] + exponent) * times)
+
+    def generating(self, x: Array, times: Array) -> Array:
+        if x.shape[1] < 128:
+            return self._directly(x, times)
+        # A long row costs less from a Taylor series about its middle, whose terms come from a circle.
+        ends = [
+            part.min(axis=1, keepdims=True) + part.max(axis=1, keepdims=True) for part in (x.real, x.imag)
+        ]
+        centre = (ends[0] + 1j * ends[1]) / 2
+        radius = np.abs(x - centre).max(axis=1, keepdims=True) + 1e-300
+        most = self.rates.max() * times.max()
+        terms = math.ceil(min(math.e * radius.max() * most + 20, 1e9))
+        overshoot = (centre.real + radius - x.real.max(axis=1, keepdims=True)).max() * most
+        if not (4 * terms < x.shape[1] and overshoot < 2):
+            return self._directly(x, times)
+        circle = self._directly(centre + radius * np.exp(2j * np.pi / terms * np.arange(terms)), times)
+        series, ratio = np.fft.fft(circle, norm="forward"), (x - centre) / radius
+        total = np.zeros((len(series), x.shape[1]), complex)
+        for coefficient in series.T[::-1, :, None]:
+            total *= ratio
+            total += coefficient
+        return total if np.iscomplexobj(x) else total.real
+
+    def _directly(self, x: Array, times: Array) -> Array:
+        x, times = np.broadcast_arrays(x, times)
+        flat_x, flat_times, block = x.ravel(), times.ravel(), max(2**15 // self.rates.size**2, 64)
+        parts = [
+            self.initial @ self._transfer(flat_x[at : at + block], flat_times[at : at + block]).sum(axis=1)
+            for at in range(0, x.size, block)
+        ]
+        return np.concatenate(parts).reshape(x.shape)
+
+    def regimes(self, events: float) -> Regimes:
+        source, target = np.divmod(np.arange(self.rates.size**2), self.rates.size)
+
+        def generating(x: Array, starts: Array, ends: Array) -> Array:
+            return np.array([self._transfer(x.ravel(), length)[source, target] for length in ends - starts])
+
+        return Regimes(self.initial, source, target, generating)
+
+
+def _expm(matrices: Array) -> Array:
+    """Exponentials of many small matrices, stacked on the last axis. SciPy's would loop in Python."""
+    states = len(matrices)
+    norms = np.abs(matrices).sum(axis=1).max(axis=0)
+    if not (usable := norms < 1e15).all():
+        matrices = np.where(usable, matrices, np.nan)
+    squarings = max(math.frexp(norms.max(where=usable, initial=0.0))[1] + 1, 0)
+    if states <= 4:
+        product, identity = partial(np.einsum, "ijn,jkn->ikn"), np.eye(states)[..., None]
+    else:
+        product, identity = partial(np.matmul), np.eye(states)
+        matrices = np.ascontiguousarray(matrices.transpose(2, 0, 1))
+    scaled = matrices * 0.5**squarings
+    # e^A − 1 is carried instead of e^A, so that squaring does not magnify its rounding.
+    excess = scaled / 14
+    for order in range(13, 0, -1):
+        excess = product(scaled, identity + excess) * (1 / order)
+    for _ in range(squarings):
+        excess = product(excess, 2 * identity + excess)
+    result: Array = identity + excess
+    return result if states <= 4 else result.transpose(1, 2, 0)
+
+
+def _markov(law: spec.MarkovModulated) -> Arrivals:
+    rates, generator = np.array(law.rates), np.array(law.generator)
+    if rates.min() == rates.max():
+        return Deterministic(lambda time: law.rates[0] * time)
+    np.fill_diagonal(generator, 0.0)
+    np.fill_diagonal(generator, -generator.sum(axis=1))
+    if law.initial is not None:
+        return MarkovModulated(rates, generator, np.array(law.initial) / sum(law.initial))
+    reached = np.linalg.matrix_power((generator != 0) | np.eye(rates.size, dtype=bool), rates.size)
+    if not reached.all(axis=0).any():
+        raise InputError("losses.arrivals.initial: is required, as this chain has no single stationary law")
+    balance = np.vstack([generator.T[:-1] / np.abs(generator).max(), np.ones(rates.size)])
+    stationary = np.linalg.solve(balance, np.eye(rates.size)[-1])
+    return MarkovModulated(rates, generator, np.where(reached.all(axis=0), np.abs(stationary), 0.0))
+
+
+def _delayed_s(law: spec.DelayedS, time: float) -> float:
+    step, age = law.b * time, law.b * law.age
+    # 1 − (1 + x)e^(−x), whose terms cancel at a small x.
+    fresh = step * step * (1 / 2 - step / 3 + step * step / 8) if step < 1e-4 else 0.0
+    fresh = fresh or -math.expm1(-step) - step * math.exp(-step)
+    return law.a * math.exp(-age) * (fresh - age * math.expm1(-step))
+
+
+def _inflection_s(a: float, b: float, beta: float, age: float, time: float) -> float:
+    today, then = math.exp(-b * age), math.exp(-b * (age + time))
+    return a * today * -math.expm1(-b * time) * (1 + beta) / (1 + beta * today) / (1 + beta * then)
+
+
+def arrivals_of(law: spec.Arrivals) -> Arrivals:
+    match law:
+        case spec.MarkovModulated():
+            return _markov(law)
+        case spec.NegativeBinomial() if law.dispersion > 1e-16 and law.rate > 0:
+            return GammaMixed(law.rate, law.dispersion)
+        case spec.Poisson() | spec.NegativeBinomial():
+            return Deterministic(lambda time: law.rate * time)
+        case spec.LogLinear():
+            return Deterministic(lambda time: law.rate * decayed_time(-law.growth, time))
+        case spec.GoelOkumoto():
+            return Deterministic(partial(_inflection_s, law.a, law.b, 0.0, law.age))
+        case spec.InflectionS():
+            return Deterministic(partial(_inflection_s, law.a, law.b, law.beta, law.age))
+        case spec.DelayedS():
+            return Deterministic(partial(_delayed_s, law))

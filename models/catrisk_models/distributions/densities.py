@@ -1,0 +1,146 @@
+"""Continuous size laws. Each is a log-density and a survival function; quadrature does the rest."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from catrisk_models.distributions.arrays import Array
+
+LOG_ROOT_TAU = math.log(2 * math.pi) / 2
+_RUNGS = 30
+
+
+def ladder(scale: float, reach: float, first: int = -_RUNGS) -> Array:
+    """Distances that grow fourfold, from far below `scale` to far above it and `reach`."""
+    last = _RUNGS + math.ceil(math.log(max(reach / scale, 1.0), 4))
+    return scale * 4.0 ** np.arange(first, last + 1)
+
+
+class Density(ABC):
+    """A law with one peak at most, or a column of them: `row` says which one a point belongs to."""
+
+    lower = 0.0
+    upper: Array | float = math.inf
+
+    @abstractmethod
+    def edges(self, reach: float) -> Array:
+        """Rising sizes, between which the log-density is smooth. The last is near the end or past `reach`."""
+
+    @abstractmethod
+    def log_density(self, start: Array, offset: Array, row: Array) -> Array:
+        """At start + offset, which come apart so that the distance to an upper end keeps its digits."""
+
+    @abstractmethod
+    def survival(self, size: Array) -> Array:
+        """P(Y > size), for one size a row."""
+
+    def tail_moment(self, size: float, order: int) -> float:
+        """E[Y^order; Y > size] at the last edge, where only a heavy tail has any left."""
+        return 0.0
+
+
+@dataclass
+class Pareto(Density):
+    """The generalised Pareto law of shape 0 or more; a negative shape makes it a `Beta`."""
+
+    shape: float
+    scale: float
+    lower: float
+
+    def edges(self, reach: float) -> Array:
+        return np.asarray(
+            self.lower + np.append(0.0, ladder(self.scale / (1 + self.shape), max(reach, self.lower), 0))
+        )
+
+    def _hazard(self, excess: Array) -> Array:
+        if self.shape < 1e-100:
+            return excess / self.scale
+        return np.asarray(np.log1p(excess * (self.shape / self.scale)) / self.shape)
+
+    def log_density(self, start: Array, offset: Array, row: Array) -> Array:
+        hazard = self._hazard(start - self.lower + offset)
+        return np.asarray(-(1 + self.shape) * hazard - math.log(self.scale))
+
+    def survival(self, size: Array) -> Array:
+        return np.asarray(np.exp(-self._hazard(size - self.lower)))
+
+    def tail_moment(self, size: float, order: int) -> float:
+        if order * self.shape >= 1:
+            return math.inf
+        # This far out the law is a plain power.
+        return float(self.survival(np.array(size))) * size**order / (1 - order * self.shape)
+
+
+@dataclass
+class _TwoSided(Density):
+    location: float
+    scale: float
+    lower = -math.inf
+
+    def edges(self, reach: float) -> Array:
+        distances = ladder(self.scale, max(reach, abs(self.location)), 0)
+        return np.asarray(self.location + np.concatenate([-distances[::-1], distances]))
+
+
+class Normal(_TwoSided):
+    def log_density(self, start: Array, offset: Array, row: Array) -> Array:
+        score = (start - self.location + offset) / self.scale
+        return np.asarray(-score * score / 2 - (math.log(self.scale) + LOG_ROOT_TAU))
+
+    def survival(self, size: Array) -> Array:
+        return np.asarray(special.ndtr((self.location - size) / self.scale))
+
+
+class Gumbel(_TwoSided):
+    def log_density(self, start: Array, offset: Array, row: Array) -> Array:
+        score = (start - self.location + offset) / self.scale
+        return np.asarray(-score - np.exp(-score) - math.log(self.scale))
+
+    def survival(self, size: Array) -> Array:
+        return np.asarray(-np.expm1(-np.exp((self.location - size) / self.scale)))
+
+
+@dataclass
+class Beta(Density):
+    """One beta law a row, each on [lower, lower + width]."""
+
+    a: Array
+    b: Array
+    width: Array
+    lower: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.upper: Array = self.lower + self.width
+        self._constant = special.betaln(self.a, self.b) + np.log(self.width)
+
+    def edges(self, reach: float) -> Array:
+        half = self.width[:, None] / 2
+        mean = (self.width * self.a / (self.a + self.b))[:, None]
+        rising = np.minimum(mean * 4.0 ** np.arange(-24, 12), half)
+        falling = 2 * half - half * 4.0 ** -np.arange(22.0)
+        if self.a.size > 100:
+            # The rows of a long table stop as soon as what lies beyond is negligible.
+            near_lower = special.betaincinv(self.a, self.b, 1e-11)[:, None]
+            near_upper = special.betaincinv(self.b, self.a, 1e-11)[:, None]
+            rising = np.maximum(rising, np.minimum(2 * half * near_lower, 1e-3 * np.minimum(mean, half)))
+            falling = np.minimum(falling, 2 * half * (1 - np.minimum(near_upper, 1e-3)))
+        return self.lower + np.hstack([rising, falling])
+
+    def log_density(self, start: Array, offset: Array, row: Array) -> Array:
+        share = (start - self.lower + offset) / self.width[row]
+        rest = np.maximum(self.upper[row] - start - offset, 1e-300) / self.width[row]
+        log_rest = np.where(share < 0.5, np.log1p(-np.minimum(share, 0.5)), np.log(rest))
+        log_share = np.log(np.maximum(share, 1e-300))
+        return np.asarray((self.a[row] - 1) * log_share + (self.b[row] - 1) * log_rest - self._constant[row])
+
+    def survival(self, size: Array) -> Array:
+        share = np.clip((size - self.lower) / self.width, 0, 1)
+        rest = np.clip((self.upper - size) / self.width, 0, 1)
+        near_lower, near_upper = (
+            special.betaincc(self.a, self.b, share),
+            special.betainc(self.b, self.a, rest),
+        )
+        return np.asarray(np.where(share < 0.5, near_lower, near_upper))

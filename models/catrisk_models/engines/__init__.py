@@ -1,0 +1,1 @@
+"""The ways to compute a price: exactly, by simulation, or from two moments."""

@@ -1,0 +1,149 @@
+"""A request moved a small step along each of the directions that a sensitivity measures."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from catrisk_models.distributions.perils import peril_of
+from catrisk_models.engines.exact.equity import trigger_loss
+from catrisk_models.engines.exact.schedule import coupon_times, reset_times
+from catrisk_models.spec.arrivals import DelayedS, GoelOkumoto, InflectionS, LogLinear
+from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex, LossIndex
+from catrisk_models.spec.instruments import (
+    CatBond,
+    CatEquityPut,
+    CatFutureOption,
+    IndexContract,
+    LayerContract,
+    Trigger,
+)
+from catrisk_models.spec.losses import Losses, Premium
+from catrisk_models.spec.market import ZeroCurve
+from catrisk_models.spec.request import Request
+
+LOSS_AMOUNTS = ("strike", "lower", "upper", "premium", "attachment", "exhaustion", "franchise")
+
+
+def pinned(request: Request) -> Request:
+    """The same request with its dates listed and its trigger as an amount, so that no bump moves them."""
+    contract, model = request.instrument, request.model
+    if (
+        isinstance(contract, CatEquityPut)
+        and isinstance(model, CatEquity)
+        and contract.trigger.events is None
+    ):
+        contract = contract.replace(trigger=Trigger.model_construct(loss=trigger_loss(contract, model)))
+    if isinstance(contract, CatBond):
+        contract = contract.replace(coupon_times=coupon_times(contract))
+    if isinstance(contract, LayerContract) and contract.basis == "annual":
+        contract = contract.replace(reset_times=reset_times(contract))
+    return request.replace(instrument=contract)
+
+
+def volatility_of(request: Request) -> float | None:
+    """That of the share, the re-estimation or the correction, if the price has one."""
+    model = request.model
+    if isinstance(model, CatEquity):
+        return model.volatility
+    part = model.reestimation if isinstance(model, LossIndex) else model.correction
+    return part.volatility if part and isinstance(request.instrument, IndexContract) else None
+
+
+def volatility(request: Request, step: float) -> Request:
+    model, moved = request.model, (volatility_of(request) or 0.0) + step
+    if isinstance(model, CatEquity):
+        return request.replace(model=model.replace(volatility=moved))
+    name = "reestimation" if isinstance(model, LossIndex) else "correction"
+    return request.replace(model=model.replace(**{name: getattr(model, name).replace(volatility=moved)}))
+
+
+def rate(request: Request, step: float) -> Request:
+    old = request.market.rate
+    new = old.replace(rates=tuple(r + step for r in old.rates)) if isinstance(old, ZeroCurve) else old + step
+    return request.replace(market=request.market.replace(rate=new))
+
+
+def accrued_loss(request: Request, step: float) -> Request:
+    return request.replace(
+        market=request.market.replace(accrued_loss=(request.market.accrued_loss or 0.0) + step)
+    )
+
+
+def level(request: Request, step: float) -> Request:
+    """The spot, or the level of the index."""
+    if isinstance(request.model, LossIndex):
+        return accrued_loss(request, step)
+    name = "spot" if isinstance(request.model, CatEquity) else "index_level"
+    return request.replace(market=request.market.replace(**{name: getattr(request.market, name) + step}))
+
+
+def frequency(request: Request, step: float) -> Request:
+    """Every intensity times e^step."""
+    if isinstance(request.model, ExponentialIndex):
+        return request.replace(
+            model=request.model.replace(intensity=request.model.intensity * math.exp(step))
+        )
+
+    def more_often(losses: Losses) -> Losses:
+        premium = losses.premium or Premium()
+        return losses.replace(premium=premium.replace(multiple=premium.multiple * math.exp(step)))
+
+    return _each_peril(request, more_often)
+
+
+def time(request: Request, step: float) -> Request:
+    """`step` years later, with no event in between."""
+    contract = request.instrument
+    changes: dict[str, object] = {"expiry": contract.expiry - step}
+    if isinstance(contract, IndexContract):
+        changes["loss_period_end"] = contract.period_end - step
+    for name in ("coupon_times", "reset_times"):
+        if times := getattr(contract, name, None):
+            changes[name] = tuple(max(at - step, 0.0) for at in times)
+
+    def later(losses: Losses) -> Losses:
+        arrivals, season = losses.arrivals, losses.season
+        lived = peril_of(losses).clock(step) if season else step
+        if isinstance(arrivals, GoelOkumoto | DelayedS | InflectionS):
+            arrivals = arrivals.replace(age=arrivals.age + lived)
+        elif isinstance(arrivals, LogLinear):
+            arrivals = arrivals.replace(rate=arrivals.rate * math.exp(arrivals.growth * lived))
+        elif not season:
+            return losses
+        return losses.replace(arrivals=arrivals, season=season and season.replace(start=season.start + step))
+
+    return _each_peril(request.replace(instrument=contract.replace(**changes)), later)
+
+
+def size(request: Request, step: float) -> Request:
+    """Every future event e^step times as large, by restating the contract in a unit that much larger."""
+    contract, model, market, growth = request.instrument, request.model, request.market, math.exp(step)
+    if isinstance(model, ExponentialIndex):
+        jump = model.jump.replace(location=model.jump.location * growth, scale=model.jump.scale * growth)
+        return request.replace(model=model.replace(jump=jump))
+    market = market.replace(accrued_loss=(market.accrued_loss or 0.0) / growth)
+    if isinstance(model, CatEquity):
+        if isinstance(contract, CatEquityPut) and (loss := contract.trigger.loss) is not None:
+            contract = contract.replace(trigger=contract.trigger.replace(loss=loss / growth))
+        return request.replace(
+            instrument=contract, model=model.replace(drop=model.drop * growth), market=market
+        )
+    amounts = {name: amount / growth for name in LOSS_AMOUNTS if (amount := getattr(contract, name, None))}
+    if isinstance(contract, CatFutureOption):
+        del amounts["strike"]
+    if isinstance(contract, LayerContract) and contract.franchise and _is_an_atom(contract.franchise, model):
+        del amounts["franchise"]
+    return request.replace(instrument=contract.replace(**amounts), market=market)
+
+
+def _is_an_atom(amount: float, model: LossIndex) -> bool:
+    """Whether events of just this size would stop counting if they were any smaller."""
+    return any(np.isclose(peril_of(one).severity.sizes, amount, 1e-3, 0).any() for one in model.perils)
+
+
+def _each_peril(request: Request, change: Callable[[Losses], Losses]) -> Request:
+    model = request.model
+    if isinstance(model, ExponentialIndex):
+        return request
+    return request.replace(model=model.replace(losses=tuple(map(change, model.perils))))

@@ -1,0 +1,118 @@
+"""Options on a share that falls at each catastrophe."""
+
+import math
+
+import numpy as np
+
+from catrisk_models.distributions.arrays import Array
+from catrisk_models.distributions.levy import Factor
+from catrisk_models.distributions.perils import mean_loss, perils_of
+from catrisk_models.distributions.severity import TIE
+from catrisk_models.engines.exact.compound import compound_of
+from catrisk_models.engines.exact.factor_puts import factor_puts
+from catrisk_models.engines.exact.fourier import LogLaw, fourier_puts
+from catrisk_models.engines.exact.inversion import AIM, SAFETY, Estimate
+from catrisk_models.engines.exact.points import Points, Valuation
+from catrisk_models.engines.exact.share import Shocks, shocks_of
+from catrisk_models.engines.exact.triggers import (
+    EnoughLoss,
+    EnoughLossOnStairs,
+    enough_events,
+    enough_loss,
+    reachable_events,
+)
+from catrisk_models.errors import InputError
+from catrisk_models.rates import discount, forward_variance
+from catrisk_models.spec.dynamics import CatEquity
+from catrisk_models.spec.instruments import CatEquityPut, EuropeanOption
+from catrisk_models.spec.market import Market
+
+
+def value_equity(option: EuropeanOption | CatEquityPut, model: CatEquity, points: Points) -> Valuation:
+    market, expiry, strikes = points.request.market, option.expiry, points["strike"]
+    present = discount(market.rate, model.short_rate, expiry)
+    forwards = points["spot"] * (math.exp(-(market.dividend_yield or 0.0) * expiry) / present)
+    factor = Factor.of(model, expiry, forward_variance(model.volatility, model.short_rate, expiry))
+    shocks = shocks_of(perils_of(model.perils, expiry), model.drop, expiry)
+    law = _triggered(option, model, market, shocks) if isinstance(option, CatEquityPut) else shocks
+    log_strikes = np.log(strikes / forwards)
+    if law is None:
+        puts, error = np.zeros((2, points.size))
+    elif shocks.effort and any(shocks.kappas):
+        puts, error = fourier_puts(law, factor, log_strikes)
+        if isinstance(law, EnoughLoss) and error.max() > 2 * AIM:
+            puts, error = _again_on_stairs(law, factor, log_strikes, Estimate(puts, error))
+    elif law is shocks:
+        puts, error = factor_puts(factor, log_strikes)
+    else:
+        (puts, error), chance = factor_puts(factor, log_strikes), _chance(law, shocks)
+        puts, error = puts * chance.value, error + chance.error
+    puts = np.minimum(np.maximum(puts, 0.0), 1.0) * strikes
+    if isinstance(option, EuropeanOption):
+        puts = np.maximum(puts, strikes - forwards)
+        if option.right == "call":
+            puts = np.minimum(puts - (strikes - forwards), forwards)
+    return Valuation(present * puts, present * strikes * error, strikes)
+
+
+def trigger_loss(put: CatEquityPut, model: CatEquity) -> float:
+    """The loss that a trigger stands for. Multiples are of real-world means."""
+    trigger = put.trigger
+    if trigger.loss is not None:
+        return trigger.loss
+    perils = perils_of(model.perils, put.expiry, priced=False)
+    if trigger.times_mean_total is not None:
+        name, multiple, mean = "times_mean_total", trigger.times_mean_total, mean_loss(perils, put.expiry)
+    else:
+        name, multiple = "times_mean_event", trigger.times_mean_event or 0.0
+        counts = [peril.events(put.expiry) for peril in perils]
+        counts = counts if any(counts) else [1.0] * len(perils)
+        mean = sum(n * peril.severity.moment(1) for n, peril in zip(counts, perils, strict=True) if n)
+        mean /= sum(counts)
+    if not math.isfinite(mean):
+        raise InputError(f"instrument.trigger.{name}: the mean of losses.severity is infinite; give a cap")
+    return multiple * mean
+
+
+def _triggered(put: CatEquityPut, model: CatEquity, market: Market, shocks: Shocks) -> LogLaw | None:
+    """The shocks on the paths that meet the trigger; None if there are none."""
+    if put.trigger.events is not None:
+        needed = put.trigger.events - (market.accrued_events or 0)
+        if needed <= 0:
+            return shocks
+        return enough_events(shocks, needed) if shocks.effort and needed <= reachable_events(shocks) else None
+    loss = trigger_loss(put, model)
+    level, slack = loss - (market.accrued_loss or 0.0), TIE * abs(loss)
+    level = 0.0 if abs(level) <= slack else level
+    if level < 0 and not (shocks.effort and any(severity.lowest for severity in shocks.severities)):
+        return shocks
+    return enough_loss(shocks, level, slack) if shocks.effort else None
+
+
+def _again_on_stairs(law: EnoughLoss, factor: Factor, log_strikes: Array, first: Estimate) -> Estimate:
+    """A second try at the puts that a table's many sums may have kept from their aim."""
+    shocks, (puts, error) = law.shocks, first
+    atoms = sum(severity.sizes.size for severity in shocks.severities)
+    if atoms <= 2 or shocks.random or any(severity.lowest for severity in shocks.severities):
+        return first
+    at, exceeded = np.flatnonzero(error > 2 * AIM), _chance(law, shocks)
+    on_stairs = EnoughLossOnStairs(shocks, law.level, law.slack, 1 - exceeded.value.item())
+    second = fourier_puts(on_stairs, factor, log_strikes[at])
+    at_level = factor_puts(factor, log_strikes[at] - shocks.compensation + shocks.drop * law.level).value
+    errors = second.error + at_level * exceeded.error
+    better = errors < error[at]
+    puts[at[better]], error[at[better]] = second.value[better], errors[better]
+    return Estimate(puts, error)
+
+
+def _chance(law: LogLaw, shocks: Shocks) -> Estimate:
+    """The probability of the paths that `law` covers."""
+    if isinstance(law, EnoughLoss) and not any(severity.lowest for severity in shocks.severities):
+        below = compound_of(shocks.perils, (shocks.expiry,)).below(np.array([law.level]), slack=law.slack)
+        return Estimate(1 - below.value[0], below.error[0])
+    for detail in range(law.max_detail(1) + 1):
+        rows, noise = law.line(0.0, 1.0, 1, detail)
+        error = SAFETY * np.hypot(rows[1::2].real, rows[2::2].real).max(axis=0, initial=0.0) + noise
+        if error <= AIM:
+            break
+    return Estimate(rows[0].real, error)

@@ -1,0 +1,190 @@
+"""Sensitivities, as differences of prices that share their transforms.
+
+The engine's grids do not move with a small bump, so its error cancels in the difference. One-sided
+bumps go the way that keeps a total that is exactly on a trigger from crossing it.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from catrisk_models.distributions.perils import peril_of
+from catrisk_models.engines.exact import bumps
+from catrisk_models.engines.exact.engine import TOO_EXTREME, first_price, valuation
+from catrisk_models.engines.exact.index import FUTURE_CAP, FUTURE_UNIT, revision_of
+from catrisk_models.engines.exact.points import Points, Valuation
+from catrisk_models.errors import AccuracyError
+from catrisk_models.rates import discount, forward_variance
+from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex, LossIndex
+from catrisk_models.spec.instruments import (
+    CatBond,
+    CatEquityPut,
+    CatFuture,
+    IndexContract,
+    IndexOption,
+    IndexSpread,
+    LayerContract,
+)
+from catrisk_models.spec.request import Request, market_fields
+
+_NAMES = ("delta", "gamma", "vega", "theta", "rho", "frequency", "size", "accrued_loss")
+
+_FINE, _COARSE, _OVER_STAIRS = 1e-6, 1e-4, 2e-3
+_MANY_STAIRS = 1000
+_AMOUNTS = (*bumps.LOSS_AMOUNTS, "accrued_loss", "spot", "index_level")
+
+
+class _Bump(NamedTuple):
+    """A direction, its natural `unit`, and the power of e^step by which it also scales the price."""
+
+    move: Callable[[Request, float], Request]
+    unit: float
+    power: float = 0.0
+
+
+def price_and_sensitivities(request: Request) -> tuple[float, float, dict[str, float]]:
+    """The price, its error, and the sensitivities that apply; `pricing.price` gives their units."""
+    try:
+        with np.errstate(all="ignore"):
+            return _differences(bumps.pinned(request))
+    except (OverflowError, ZeroDivisionError) as error:
+        raise AccuracyError(TOO_EXTREME) from error
+
+
+def _differences(request: Request) -> tuple[float, float, dict[str, float]]:
+    directions, step = _directions(request), _level_step(request)
+    levels = [bumps.level(request, side * step) for side in (-1, 1)] if step else []
+    moved = [bump.move(request, _FINE * bump.unit) for bump in directions.values()]
+    strips = _strips([request, *moved, *levels])
+    # The request's own strip comes first, so a price that is out of reach is refused before the rest.
+    own = _, valued = next(strips)
+    (price, error), scale = first_price(request, valued), float(np.asarray(valued.scale).flat[0])
+    _, *prices = _in_order([own, *strips])
+
+    def change(bump: _Bump, step: float, moved_price: float) -> float:
+        return moved_price * math.exp(bump.power * step * bump.unit) - price
+
+    def second_order(bump: _Bump, step: float) -> float:
+        near, far = _in_order(_strips([bump.move(request, steps * step * bump.unit) for steps in (1, 2)]))
+        return (4 * change(bump, step, near) - change(bump, 2 * step, far)) / (2 * step)
+
+    greeks = {"theta": 0.0}
+    for (name, bump), moved_price in zip(directions.items(), prices, strict=False):
+        slope = change(bump, _FINE, moved_price) / _FINE
+        if name in ("size", "accrued_loss") and _has_stairs(request):
+            slope = second_order(bump, _OVER_STAIRS)
+        elif 0 < abs(slope) < 1e-3 * scale:
+            # Rounding would show in so small a difference.
+            slope = second_order(bump, _COARSE)
+        greeks[name] = slope / bump.unit
+    if step:
+        down, up = prices[-2:]
+        greeks |= {"delta": (up - down) / (2 * step), "gamma": (up - 2 * price + down) / step / step}
+        if isinstance(request.model, LossIndex):
+            greeks["accrued_loss"] = greeks["delta"]
+    if "rho" not in greeks:
+        greeks["rho"] = _rho(request, price, greeks.get("delta", 0.0))
+    if not all(map(math.isfinite, greeks.values())):
+        raise AccuracyError(f"the sensitivities of this {request.instrument.type} cannot be computed")
+    return price, error, {name: greeks[name] + 0.0 for name in _NAMES if name in greeks}
+
+
+def _directions(request: Request) -> dict[str, _Bump]:
+    """The bumps that need a price of their own."""
+    contract, model = request.instrument, request.model
+    pays_losses = isinstance(contract, IndexOption | IndexSpread) and isinstance(model, LossIndex)
+    directions = {"frequency": _Bump(bumps.frequency, 1.0), "size": _Bump(bumps.size, -1.0, pays_losses)}
+    if (volatility := bumps.volatility_of(request)) is not None:
+        directions["vega"] = _Bump(bumps.volatility, volatility or 0.1)
+    if contract.expiry:
+        directions["theta"] = _Bump(bumps.time, contract.expiry)
+    has_coupons = isinstance(contract, CatBond) and (contract.coupon or contract.floating)
+    if has_coupons or isinstance(model, ExponentialIndex):
+        directions["rho"] = _Bump(bumps.rate, 1 / max(contract.expiry, 0.1))
+    if not isinstance(contract, IndexContract) and "accrued_loss" in market_fields(contract, model.type):
+        directions["accrued_loss"] = _Bump(bumps.accrued_loss, -_room(request))
+    return directions
+
+
+def _strips(requests: list[Request]) -> Iterator[tuple[list[int], Valuation]]:
+    """The places of the requests that differ only in amounts, and their valuation together."""
+    strips: dict[object, list[int]] = {}
+    for index, request in enumerate(requests):
+        contract, market = request.instrument, request.market
+        trigger = market.accrued_loss if isinstance(contract, CatEquityPut) else None
+        franchise = contract.franchise if isinstance(contract, LayerContract) else None
+        key = (id(request.model), id(market.rate), contract.expiry, trigger, franchise)
+        strips.setdefault(key, []).append(index)
+    for members in strips.values():
+        first, *others = (vars(requests[at].instrument) | vars(requests[at].market) for at in members)
+        varied = {name for one in others for name in _AMOUNTS if one.get(name) != first.get(name)}
+        columns = {name: np.array([one[name] or 0.0 for one in (first, *others)]) for name in varied}
+        yield members, valuation(Points(requests[members[0]], columns, len(members)))
+
+
+def _in_order(strips: Iterable[tuple[list[int], Valuation]]) -> list[float]:
+    placed = (pair for members, valued in strips for pair in zip(members, valued.price.tolist(), strict=True))
+    return [price for _, price in sorted(placed)]
+
+
+def _rho(request: Request, price: float, delta: float) -> float:
+    """For a single payment. The rate discounts it, and carries a share's forward by the same factor."""
+    contract, model = request.instrument, request.model
+    if isinstance(contract, CatFuture) or isinstance(model, ExponentialIndex):
+        return 0.0
+    # The logarithm of every discount factor is linear in the rate.
+    before, after = (
+        discount(one.market.rate, model.short_rate, contract.expiry)
+        for one in (request, bumps.rate(request, 0.1))
+    )
+    return math.log(after / before) / 0.1 * (price - (request.market.spot or 0.0) * delta)
+
+
+def _has_stairs(request: Request) -> bool:
+    """Whether a long table of sizes meets a sharp trigger. The slope is then that across many steps."""
+    contract, model = request.instrument, request.model
+    if isinstance(contract, CatEquityPut):
+        is_sharp = contract.trigger.events is None
+    else:
+        is_sharp = isinstance(contract, LayerContract) and not getattr(contract, "exhaustion", None)
+    if not is_sharp or isinstance(model, ExponentialIndex):
+        return False
+    return sum(peril_of(losses).severity.sizes.size for losses in model.perils) > _MANY_STAIRS
+
+
+def _room(request: Request) -> float:
+    """The distance from the accrued loss to the nearest amount at which the contract changes."""
+    contract = request.instrument
+    fields = {name: value for name, value in vars(contract).items() if value is not None}
+    if isinstance(contract, CatEquityPut):
+        amounts = [contract.trigger.loss or 0.0]
+    elif premium := fields.get("premium"):
+        amounts = [FUTURE_CAP * premium, fields.get("strike", math.inf) * premium / FUTURE_UNIT]
+    else:
+        amounts = [fields[name] for name in bumps.LOSS_AMOUNTS if name in fields and name != "franchise"]
+    accrued = request.market.accrued_loss or 0.0
+    return max(min(abs(amount - accrued) for amount in amounts), 1e-3 * accrued) or max(*amounts, 1.0)
+
+
+def _level_step(request: Request) -> float:
+    """A step in the spot or the index level that is well inside the price's own blur; 0 if it has neither."""
+    contract, model, market = request.instrument, request.model, request.market
+    if isinstance(model, CatEquity):
+        variance = forward_variance(model.volatility, model.short_rate, contract.expiry)
+        return (market.spot or 0.0) * _relative_step(variance)
+    if isinstance(model, ExponentialIndex):
+        variance = (bumps.volatility_of(request) or 0.0) ** 2 * contract.expiry
+        return (market.index_level or 0.0) * _relative_step(variance)
+    if not isinstance(contract, IndexContract):
+        return 0.0
+    variance = revision_of(contract, model)[0].variance
+    return max(
+        3e-4 * _room(request), (market.accrued_loss or 0.0) * _relative_step(variance) * bool(variance)
+    )
+
+
+def _relative_step(variance: float) -> float:
+    sd = min(math.sqrt(variance), 0.5)
+    return max(2e-3 * sd, min(1e-4, 5e-3 * sd), 1e-6) if sd else 1e-4

@@ -1,0 +1,205 @@
+"""The law of the total loss L up to one size, at one resolution.
+
+Atoms, and paths with one continuous event, are taken out of the transform and summed exactly. What is
+left is smooth enough to invert.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from catrisk_models.distributions.arrays import Array
+from catrisk_models.distributions.continuous import Continuous
+from catrisk_models.distributions.perils import Generating
+from catrisk_models.distributions.severity import Severity
+from catrisk_models.engines.exact.atoms import Atoms, atoms_of, beside_one_event, lattice_unit
+from catrisk_models.engines.exact.from_left import is_smooth_before, left_filters
+from catrisk_models.engines.exact.inversion import (
+    ALIASING,
+    DAMPING,
+    MAX_FREQUENCIES,
+    NEARBY,
+    REACH,
+    ROUNDING,
+    SAFETY,
+    Estimate,
+    atom_reach,
+    filters,
+    span_for,
+)
+from catrisk_models.engines.exact.nufft import evaluate, frequencies, spectra
+from catrisk_models.engines.exact.transforms import size_transform
+from catrisk_models.errors import AccuracyError
+
+
+@dataclass(eq=False)
+class Paths:
+    """L in several cases at once, such as at several dates. `mix`, if given, sums the cases into one."""
+
+    severities: tuple[Severity, ...]
+    functions: tuple[Generating, ...]
+    effort: float
+    """Roughly the expected number of events, which is what magnifies rounding errors."""
+    mix: Array | None = None
+    needs_continuous_event: bool = False
+    """Whether the paths that have only atoms are left out."""
+    sums_single_events: bool = True
+    """Whether paths with one continuous event may be summed apart. That visits every row, for each amount."""
+
+    def transform(self, exponents: Iterable[Array]) -> Array:
+        """E[Π f(Y)] by case, given E[f(Y) − 1] for each peril."""
+        parts = [generating(x[None]) for generating, x in zip(self.functions, exponents, strict=True)]
+        cases = math.prod(parts[1:], start=parts[0])
+        return cases if self.mix is None else self.mix @ cases
+
+
+class Level:
+    """L up to `top`, resolved by `count` frequencies."""
+
+    def __init__(self, paths: Paths, top: float, count: int) -> None:
+        if count > 4 * MAX_FREQUENCIES:
+            raise AccuracyError("the law of the total loss has more spikes than can be resolved")
+        # These are copied so that a level and the law that remembers it do not keep each other alive.
+        self.severities, self.functions = paths.severities, paths.functions
+        self.effort, self.mix = paths.effort, paths.mix
+        self.top, self.count, self.period = top, count, span_for(self.effort) * top
+        self.damping, reach = DAMPING / self.period, REACH * top
+        self.s = frequencies(self.damping, self.period, count)
+        self._sizes = [
+            size_transform(one, self.damping, self.period, count, reach) for one in self.severities
+        ]
+        self.transform = paths.transform(sizes.exponent for sizes in self._sizes)
+        """E[e^(−sL)] over all paths, by case."""
+        if paths.needs_continuous_event:
+            self.atoms = Atoms(np.zeros(0), np.zeros((len(self.transform), 0)))
+        else:
+            reach = atom_reach(top, self.period, count)
+            self.atoms = atoms_of(self.severities, self.functions, reach, 16 * count).mixed(self.mix)
+        self.is_atomic = self.atoms.complete and not any(sizes.has_continuous for sizes in self._sizes)
+        if self.is_atomic:
+            only_atoms = self.transform
+        elif paths.needs_continuous_event:
+            only_atoms = paths.transform(sizes.exponent - sizes.continuous for sizes in self._sizes)
+        else:
+            only_atoms = self._transform_of(self.atoms)
+        self.without_atoms = self.transform - only_atoms
+        self.floor = 4 * ALIASING + (1 + self.effort) * sum(one.unresolved(top) for one in self.severities)
+        if self.atoms.values.size > 1:
+            self.floor += 1e-13 * (10 + self.effort) ** 0.75
+        self._singles, self._rest = (
+            self._without_singles() if paths.sums_single_events else ([], self.without_atoms)
+        )
+
+    def _transform_of(self, atoms: Atoms) -> Array:
+        if atoms.is_only_zero:
+            return atoms.weights
+        damped = atoms.weights * np.exp(-self.damping * atoms.values)
+        return spectra(atoms.values / self.period, damped, self.count)
+
+    def _without_singles(self) -> tuple[list[tuple[Continuous, Atoms]], Array]:
+        """The paths with one continuous event, where its density jumps; and the transform without them."""
+        rest, singles = self.without_atoms, []
+        for index, severity in enumerate(self.severities):
+            is_rough = severity.steps.size or not self.atoms.is_only_zero
+            if is_rough and self._sizes[index].has_continuous and severity.continuous:
+                atoms = beside_one_event(
+                    self.severities, self.functions, index, self.effort, REACH * self.top
+                )
+                singles.append((severity.continuous, atoms := atoms.mixed(self.mix)))
+                rest = rest - self._transform_of(atoms) * self._sizes[index].continuous
+        return singles, rest
+
+    def below(self, amounts: Array, slack: Array) -> Estimate:
+        """P(L ≤ amount)."""
+        value, error = self._invert(1 / self.s, amounts, step_effect=1.0)
+        smooth = [is_smooth_before(self.severities, one, self.period, self.count) for one in amounts.tolist()]
+        if any(smooth):
+            left = self._invert(1 / self.s, amounts, step_effect=1.0, from_left=True)
+            value, error = np.where(smooth & (left.error < error), left, (value, error))
+        if self.atoms.is_only_zero:
+            value += self.atoms.weights
+        else:
+            value += self._running[0][:, self.atoms.values.searchsorted(amounts + slack, side="right")]
+        return Estimate(value + self._one_event(amounts, 0, slack), error + self.floor)
+
+    def shortfall(self, amounts: Array) -> Estimate:
+        """E[(amount − L)⁺] / amount."""
+        value, error = self._invert(1 / self.s**2, amounts, step_effect=self._unit / 4)
+        value += self._atom_shortfall(amounts) + self._one_event(amounts, 1)
+        return Estimate(value / amounts, error / amounts + (self.floor + 20 * ALIASING))
+
+    def layer(self, amounts: Array, width: float) -> Estimate:
+        """The expected share left of the layer from amount − width, which is positive, to amount."""
+        payoff = np.expm1(self.s * -width) / (self.s * self.s * -width)
+        value, error = self._invert(payoff, amounts, step_effect=min(self._unit / width, 1.0))
+        if self.atoms.is_only_zero and not self._singles:
+            return Estimate(value + self.atoms.weights, error + self.floor)
+        if width > 1e-6 * self.top:
+            ends = np.append(amounts, amounts - width)
+            upper, lower = np.split(self._atom_shortfall(ends) + self._one_event(ends, 1), 2, axis=1)
+            return Estimate(value + (upper - lower) / width, error + (self.floor + 2e-15 * self.top / width))
+        # Shortfalls would cancel across so thin a layer.
+        for at, amount in enumerate(amounts):
+            shares = np.clip((amount - self.atoms.values) / width, 0.0, 1.0)
+            value[:, at] += (self.atoms.weights * shares).sum(axis=1)
+        inside = [self._one_event(amounts - width * share, 0) for share in np.linspace(0, 1, 33)[1::2]]
+        return Estimate(value + sum(inside) / 16, error + self.floor + np.abs(inside[0] - inside[-1]) / 256)
+
+    @cached_property
+    def _unit(self) -> float:
+        """The step of a lattice of atoms that was too fine to list, or 0."""
+        if self.atoms.complete:
+            return 0.0
+        return max(lattice_unit(severity, REACH * self.top) for severity in self.severities)
+
+    @cached_property
+    def _running(self) -> Array:
+        sums = np.zeros((2, len(self.atoms.weights), self.atoms.values.size + 1))
+        np.cumsum([self.atoms.weights, self.atoms.weights * self.atoms.values], axis=2, out=sums[..., 1:])
+        return sums
+
+    def _atom_shortfall(self, amounts: Array) -> Array:
+        if self.atoms.is_only_zero:
+            return np.asarray(np.maximum(amounts, 0.0) * self.atoms.weights)
+        mass, moment = self._running[..., self.atoms.values.searchsorted(amounts)]
+        return np.asarray(amounts * mass - moment)
+
+    def _one_event(self, amounts: Array, order: int, slack: Array | float = 0.0) -> Array | float:
+        """The probability (order 0) or shortfall (order 1) of the paths in `_singles`."""
+        total: Array | float = 0.0
+        for continuous, atoms in self._singles:
+            room = amounts - atoms.values[:, None]
+            room = np.where(np.abs(room) <= slack, 0.0, room).T
+            parts = continuous.below(room.ravel())[order].reshape(room.shape)
+            total = total + (atoms.weights[:, None] * parts).sum(axis=-1)
+        return total
+
+    def _invert(self, payoff: Array, amounts: Array, step_effect: float, from_left: bool = False) -> Estimate:
+        """The inverse of the remaining transform times `payoff`.
+
+        `step_effect` is the most that the payoff changes when one step of an unlisted lattice is blurred.
+        """
+        if self.is_atomic:
+            return Estimate(*np.zeros((2, len(self.atoms.weights), amounts.size)))
+        rest, places = self._rest, amounts / self.period
+        weights = filters(self.count)
+        if from_left:
+            weights = left_filters(self.s * (self.period / self.count), weights)
+        terms = weights[:, None] * (rest * payoff)
+        terms[..., 0] *= 0.5
+        whole, band = evaluate(terms, places)
+        error = SAFETY * np.abs(band.real if from_left else band)
+        if not self.atoms.complete:
+            # Atoms that were too many to list act as noise, which one point could miss by luck.
+            nearby = evaluate(terms[1], (places + NEARBY[:, None] / self.count).ravel())
+            noise = np.abs(nearby).reshape(len(rest), NEARBY.size, -1).max(axis=1)
+            error = np.maximum(error, SAFETY * noise)
+            if self._unit:
+                density = np.abs(evaluate(filters(self.count)[0] * rest, places).real)
+                error += density * (self._unit * step_effect / 2)
+        error += ROUNDING * (4 + self.effort) * np.abs(self.transform * payoff).sum(axis=1, keepdims=True)
+        growth = np.exp(self.damping * amounts) * (2 / self.period)
+        return Estimate(whole.real * growth, error * growth)

@@ -1,0 +1,42 @@
+"""One request at many strikes, spots or attachments."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from catrisk_models.distributions.arrays import Array
+from catrisk_models.spec.request import Request
+
+
+class Valuation(NamedTuple):
+    """Prices, bounds on their errors, and the strike, face or limit that the errors are measured against."""
+
+    price: Array
+    error: Array
+    scale: Array | float
+
+
+@dataclass
+class Points:
+    """`columns` replace fields of the instrument or the market, and all have the length `size`."""
+
+    request: Request
+    columns: dict[str, Array]
+    size: int = 1
+
+    def __getitem__(self, name: str) -> Array:
+        """The field at every point; one that was not given is zero."""
+        if name in self.columns:
+            return self.columns[name]
+        market = vars(self.request.market)
+        value = market[name] if name in market else getattr(self.request.instrument, name)
+        return np.array([value or 0.0], float).repeat(self.size)
+
+
+def groups(*columns: Array) -> dict[tuple[float, ...], list[int] | slice]:
+    """The points that share each combination of values."""
+    found: dict[tuple[float, ...], list[int]] = {}
+    for point, key in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
+        found.setdefault(key, []).append(point)
+    return dict.fromkeys(found, slice(None)) if len(found) == 1 else dict(found)

@@ -1,0 +1,109 @@
+"""Laplace transforms of event sizes, on the regular frequencies that an inversion asks for."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from catrisk_models.distributions.arrays import Array
+from catrisk_models.distributions.memory import remembered
+from catrisk_models.distributions.panels import POINTS, WEIGHTS
+from catrisk_models.distributions.severity import Severity
+from catrisk_models.distributions.smooth import Gamma, Smooth
+from catrisk_models.engines.exact.nufft import (
+    CELLS_A_FREQUENCY,
+    HALF_STENCIL,
+    Spectrum,
+    frequencies,
+    spectra,
+    stencil,
+)
+
+_WAVES = 3
+"""A 16-point rule integrates this many waves to rounding error."""
+
+_PANEL = _WAVES * CELLS_A_FREQUENCY
+_TOUCHED = np.arange(1 - HALF_STENCIL, _PANEL + HALF_STENCIL)
+_ZERO = np.array(0.0)
+
+
+class SizeTransform(NamedTuple):
+    """E[e^(−sY) − 1] over the whole law, and E[e^(−sY)] over its continuous part."""
+
+    exponent: Array
+    continuous: Array
+    has_continuous: bool
+
+
+def size_transform(
+    severity: Severity, damping: float, period: float, count: int, reach: float
+) -> SizeTransform:
+    """At s = damping + 2πik/period, for k below `count`. Sizes beyond `reach` may count as infinite."""
+    compute = _remembered if count <= 4096 else _compute
+    return compute(severity, damping, period, count, reach)
+
+
+def _compute(severity: Severity, damping: float, period: float, count: int, reach: float) -> SizeTransform:
+    density = severity.density
+    if isinstance(density, Smooth):
+        if isinstance(density, Gamma):
+            exponent = density.exponent(frequencies(damping, period, count))
+        else:
+            exponent = _smooth_exponent(density, damping, period, count, reach)
+        return SizeTransform(exponent, exponent + 1, True)
+    continuous, mass, beyond = np.zeros(count, complex), 0.0, 0.0
+    if density:
+        spectrum, beyond = Spectrum(count), density.mass_above(reach)
+        for sizes, chances in density.fine_nodes(reach, _WAVES * period / count):
+            spectrum.add(sizes / period, chances * np.exp(-damping * sizes))
+            mass += chances.sum()
+        continuous = spectrum.values()
+    # Subtracting the rule's own mass keeps its error from being multiplied by the number of events.
+    exponent = continuous - (mass + beyond)
+    if severity.sizes.size:
+        inside = severity.sizes <= reach
+        sizes, chances = severity.sizes[inside], severity.chances[inside]
+        exponent += spectra(sizes / period, (chances * np.exp(-damping * sizes))[None], count)[0]
+        exponent -= severity.chances.sum()
+    return SizeTransform(exponent, continuous, mass > 0)
+
+
+_remembered = remembered(256)(_compute)
+
+
+def _smooth_exponent(density: Smooth, damping: float, period: float, count: int, reach: float) -> Array:
+    """A broad law needs no panels of its own: one rule, fixed to the cells of the grid, suits them all."""
+    cell = period / (CELLS_A_FREQUENCY * count)
+    panels = max(math.ceil(reach / (_PANEL * cell)), 1)
+    places, weights, cells, (near, far) = (_kept_rule if panels <= 512 else _rule)(panels)
+    sizes = places * cell
+    chances = np.exp(density.log_density(sizes, _ZERO, _ZERO) + math.log(cell)) * weights
+    damped, spectrum = chances * np.exp(-damping * sizes), Spectrum(count)
+    spread = damped[: len(near)] @ near, damped[len(near) :].reshape(-1, len(far)) @ far
+    spectrum.add_spread(cells, np.concatenate(spread, axis=None))
+    beyond = density.survival(np.array(panels * _PANEL * cell))
+    return spectrum.values() - float(chances.sum() + beyond)
+
+
+def _rule(panels: int) -> tuple[Array, Array, Array, tuple[Array, Array]]:
+    """Nodes and weights, in cells, over equal panels of which the first is cut ever finer towards zero.
+
+    Then the cells that the panels touch, and how the first panel and any other spread their nodes over them.
+    """
+    edges = _PANEL * np.append(3.0 ** np.arange(-28, 0), np.arange(1, panels + 1))
+    widths = np.diff(edges)[:, None]
+    places = (edges[:-1, None] + widths * POINTS).ravel()
+    cells = _PANEL * np.arange(panels)[:, None] + _TOUCHED
+    kernels = _kernel(places[places < _PANEL]), _kernel(_PANEL * POINTS)
+    return places, (widths * WEIGHTS).ravel(), cells.ravel(), kernels
+
+
+_kept_rule = lru_cache(maxsize=32)(_rule)
+
+
+def _kernel(positions: Array) -> Array:
+    cells, kernel = stencil(positions)
+    matrix = np.zeros((positions.size, _TOUCHED.size))
+    np.put_along_axis(matrix, cells - _TOUCHED[0], kernel, axis=1)
+    return matrix

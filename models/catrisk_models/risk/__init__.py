@@ -1,1 +1,0 @@
-"""Shocks, hedges, and the simulated distribution of a book's losses."""

@@ -1,0 +1,1 @@
+"""Simulated years of a book's losses, and their tail measures."""

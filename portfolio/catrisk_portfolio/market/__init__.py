@@ -1,0 +1,1 @@
+"""Data as it was known on a date."""

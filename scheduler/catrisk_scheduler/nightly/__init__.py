@@ -1,0 +1,1 @@
+"""The timetable, the planner and a run's task graph."""

@@ -1,0 +1,146 @@
+import datetime as dt
+
+import pytest
+
+from catrisk_feeds import select_events
+from catrisk_models.errors import InputError
+from tests.feeds.results import rows, warned
+
+LIST = (
+    "Name,Peril,Date,Loss\nAda,Hurricane,2020-08-27,10\nBo,Hail,2021-04-15,20\nCy,HURRICANE,2021-08-29,40\n"
+)
+EM_DAT = (
+    "DisNo.,Disaster Group,Disaster Type,Disaster Subtype,Event Name,Start Year,Start Month,Start Day,"
+    "End Year,End Month,End Day,Total Deaths,Insured Damage ('000 US$),Total Damage ('000 US$),"
+    "Entry Date,Last Update\n"
+    "2020-01-XXA,Natural,Storm,Tropical cyclone,Ada,2020,8,27,2020,9,1,3,500,900,2020-09-02,2023-09-25\n"
+    "2021-02-XXA,Natural,Drought,Drought,,2021,6,,2021,12,,,,70,2021-09-02,2023-09-25\n"
+)
+ESTIMATES = (
+    "Cat No.,Date From,Date To,Perils,Estimate Date,Insured Loss\n"
+    "2044,08/27/2020,08/29/2020,Wind,11/02/2020,12\n2044,08/27/2020,08/29/2020,Wind,09/05/2020,10\n"
+)
+
+
+def test_two_loss_columns_need_a_choice(refusal):
+    message = refusal("events", EM_DAT)
+    assert all(
+        part in message for part in ("Insured Damage", "Total Damage", "--column loss=", "columns = {")
+    )
+
+
+def test_a_disaster_database(load):
+    reading = load("events", EM_DAT, columns={"loss": "Total Damage ('000 US$)", "settlement_loss": 13})
+    assert rows(reading) == [("2020-08-27", 900, "Storm", "2020-01-XXA", "Ada", None, 500)]
+    assert "(row 3): the date has no month or no day" in warned(reading)
+
+
+def test_successive_estimates(load, refusal):
+    assert rows(load("events", ESTIMATES), "id", "reported", "loss") == [
+        ("2044", "2020-09-05", 10),
+        ("2044", "2020-11-02", 12),
+    ]
+    assert rows(load("events", ESTIMATES, date=dt.date(2020, 10, 1)), "loss") == [(10,)]
+    assert "two different estimates" in refusal("events", ESTIMATES.replace("11/02", "09/05"))
+    assert "before the event" in refusal("events", ESTIMATES.replace("11/02", "01/02"))
+
+
+def test_a_header_of_two_rows_tells_start_from_end(load):
+    content = ",End,Start,Insured\nName,Date,Date,Loss\n,,,USD m\nAda,2020-08-29,2020-08-27,10\n"
+    assert rows(load("events", content), "date", "loss") == [("2020-08-27", 10)]
+
+
+def test_an_unknown_loss_stays_and_is_reported(load):
+    reading = load("events", LIST.replace("20\n", "TBD\n"))
+    assert rows(reading, "loss") == [(10,), (None,), (40,)]
+    assert "('TBD') in 1 row (row 3)" in warned(reading)
+
+
+@pytest.mark.parametrize(
+    "total",
+    ["Total,,,70", ",,Grand Total,70", ",,,70", "TOTAL,,2021-12-31,70", ",,2021-12-31,70",
+     "Summe 2021,,2021-12-31,60", "Total (3 events),,2021-12-31,70", "All events,,2021-12-31,70",
+     "Total,,1980-2021,70"],
+)  # fmt: skip
+def test_a_total_is_never_an_event(load, total):
+    reading = load("events", LIST + total)
+    assert rows(reading, "loss") == [(10,), (20,), (40,)]
+    assert "row 5" in warned(reading)
+
+
+def test_events_that_only_look_like_totals(load):
+    content = LIST + "Max,Hurricane,2021-09-01,70\nTotal refinery fire,Fire,2021-09-02,9\n"
+    assert len(load("events", content).table) == 5
+
+
+def test_equal_claims_are_two_unless_an_id_says_otherwise(load):
+    assert len(load("events", "date,loss\n2020-01-02,5\n2020-01-02,5\n").table) == 2
+    assert len(load("events", "id,date,loss\n7,2020-01-02,5\n7,2020-01-02,5\n").table) == 1
+    assert len(load("events", "id,date,loss,state\n7,2020-01-02,5,TX\n7,2020-01-02,5,LA\n").table) == 2
+
+
+def test_magnitudes_are_written_out_only_if_all_have_one(load, refusal):
+    content = "date,damage\n2020-01-02,$1.5 billion\n2020-01-03,$250M\n2020-01-04,0\n"
+    assert rows(load("events", content), "loss") == [(1.5e9,), (2.5e8,), (0,)]
+    assert "row 5" in refusal("events", content + "2020-01-05,900\n")
+
+
+def test_a_list_may_await_its_first_event(load, refusal):
+    assert "no rows, so there are no events" in refusal("events", "date,loss\n")
+    for kind, header in (("events", "date,loss"), ("quotes", "date,position,price"), ("index", "date,level")):
+        reading = load(kind, header, may_be_empty=True)
+        assert (len(reading.table), reading.table["date"].dtype.kind) == (0, "M")
+        assert "no rows" in warned(reading)
+
+
+def test_selection_is_in_any_case_and_lists_what_exists(load):
+    events = load("events", LIST).table
+    assert select_events(events, {"Peril": "hurricane"}, "book")["loss"].tolist() == [10, 40]
+    assert select_events(events, {"name": ["ada", "bo"]}, "book")["loss"].tolist() == [10, 20]
+    with pytest.raises(InputError, match=r"book: no event has peril 'Flood'.*'Hail', 'Hurricane'"):
+        select_events(events, {"peril": ["Hail", "Flood"]}, "book")
+    with pytest.raises(InputError, match="not by 'state'"):
+        select_events(events, {"state": "TX"}, "book")
+
+
+def test_the_first_row_of_a_headerless_list_is_never_taken_for_a_header(load):
+    reading = load("events", "Ada,Storm,20200101,TBD\nBo,Storm,20200201,6\n", columns={"date": 3, "loss": 4})
+    assert rows(reading, "date", "loss") == [("2020-01-01", None), ("2020-02-01", 6)]
+
+
+def test_deaths_and_running_totals_are_not_losses(load):
+    assert rows(load("events", "Date,Loss of life,Cumulative loss,Loss\n2020-01-01,3,9,5\n"), "loss") == [
+        (5,)
+    ]
+
+
+def test_two_digit_years_in_a_long_list_are_refused(refusal):
+    assert "'9/21/38' could be in either century" in refusal("events", "Date,Loss\n9/21/38,6\n8/17/69,7\n")
+
+
+UNIDENTIFIED = "Storm Name,date,reported,loss\nAda,2020-08-27,2020-09-01,10\nAda,2020-08-27,2020-10-01,30\n"
+
+
+def test_estimates_without_an_id_are_never_silently_added_up(load, refusal):
+    message = refusal("events", UNIDENTIFIED)
+    assert "row 3" in message
+    assert '--column id="Storm Name"' in message
+    assert rows(load("events", UNIDENTIFIED, columns={"id": "Storm Name"}), "id") == [("Ada",), ("Ada",)]
+    assert rows(load("events", UNIDENTIFIED, columns={"reported": ""}), "loss") == [(10,), (30,)]
+    assert "may repeat an earlier event" in warned(load("events", UNIDENTIFIED.replace("Ada", "")))
+
+
+def test_a_title_does_not_turn_tabs_into_spaces(load):
+    content = "Storms as of today\nName\tDate\tLoss Amount\nAda\t2020-08-27\tUSD 10\nBo\t2021-04-15\tUSD 20\n"
+    assert rows(load("events", content), "name", "loss") == [("Ada", 10), ("Bo", 20)]
+
+
+@pytest.mark.parametrize("label", ["Rows", "Number of records:", "Row count"])
+def test_a_count_of_the_rows_is_passed_over(load, label):
+    assert rows(load("events", f"Name,Date,Loss\nAda,2020-08-27,10\n{label},1\n"), "loss") == [(10,)]
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+def test_dates_and_amounts_may_both_hold_spaces(load, mark):
+    content = "Date|Loss\n27 Aug 2020|USD 10\n15 Apr 2021|20 USD\n".replace("|", mark)
+    assert rows(load("events", content), "date", "loss") == [("2020-08-27", 10), ("2021-04-15", 20)]

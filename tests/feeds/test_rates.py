@@ -1,0 +1,105 @@
+import datetime as dt
+
+import pytest
+
+from catrisk_feeds.kinds.tenors import tenor_of
+from tests.feeds.results import rows, warned
+
+CURVE = [("2024-01-16", 0.25, 0.0537), ("2024-01-16", 10, 0.0407)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'Date,"3 Mo","4 Mo","10 Yr"\n01/16/2024,5.37,N/A,4.07\n',
+        "Date,10Y,3M\n2024-01-16,0.0407,0.0537\n",
+        "Datum;3 Monate;10 Jahre\n16.01.2024;5,370;4,070\n",
+        "Date;3M;10Y\n2024-01-16;5,37 %;407 bp\n",
+        "DATE,DGS3MO,DGS10\n2024-01-15,.,.\n2024-01-16,5.37,4.07\n",
+        "Id,NEW_DATE,BC_3MONTH,BC_10YEAR,BC_30YEARDISPLAY\n1,2024-01-16T00:00:00,5.37,4.07,0\n",
+        '"","Date","X3.Mo","X10.Yr"\n"1",2024-01-16,5.37,4.07\n',
+        "date,0.25,10\n2024-01-16,0.0537,0.0407\n",
+        "date,tenor,rate\n2024-01-16,10,0.0407\n2024-01-16,0.25,0.0537\n",
+        "Date,Maturity,Yield (%)\n2024-01-16,3M,5.37\n2024-01-16,10 years,4.07\n",
+        "date,term (months),rate_bps\n2024-01-16,3,537\n2024-01-16,120,407\n",
+        '"Series Description","Yield at 3-month","Yield at 10-year"\n"Unit:","Percent","Percent"\n'
+        '"Multiplier:","1","1"\n"Time Period","RIFLGFCM03_N.B","RIFLGFCY10_N.B"\n'
+        "2024-01-15,ND,ND\n2024-01-16,5.37,4.07\n",
+        "KEY,FREQ,TIME_PERIOD,OBS_VALUE\nYC.B.U2.SR_3M,B,2024-01-16,5.37\nYC.B.U2.SR_10Y,B,2024-01-16,4.07\n",
+        '"DATE","TIME PERIOD","Spot rate, 3-month maturity (YC.SR_3M)",'
+        '"Spot rate, 10-year maturity (YC.SR_10Y)"\n'
+        '"2024-01-16","16 Jan 2024","5.37","4.07"\n',
+        ",USGG3M Index,USGG10YR Index\nDates,PX_LAST,PX_LAST\n1/16/2024,5.37,4.07\n",
+        {"Curve": [["Date", "3M (%)", "10Y (%)"], [dt.date(2024, 1, 16), 5.37, 4.07]]},
+    ],
+)
+def test_every_layout_gives_the_same_curve(load, content):
+    assert rows(load("rates", content)) == CURVE
+
+
+def test_a_curve_without_dates_takes_the_one_given(load):
+    assert rows(load("rates", "tenor,rate\n3M,5.37%\n10Y,4.07%\n", date=dt.date(2024, 1, 16))) == CURVE
+
+
+def test_a_rate_of_no_stated_tenor_is_flat(load):
+    reading = load("rates", "date,rate\n2024-01-16,0.05\n2024-01-17,0.05\n")
+    assert rows(reading, "tenor", "rate") == [(None, 0.05)] * 2
+    assert "read as 5%" in warned(reading)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "DATE,DGS3MO\n2021-03-01,0.05\n",
+        "Date,3 Mo,10 Yr\n2021-03-01,0.05,1.45\n",
+        "Date,3M (%)\n2021-03-01,0.05\n",
+        "Yields in percent\nDate,3M\n2021-03-01,0.05\n",
+        "Date,3M,6M\n2021-03-01,0.05,-0.1\n",
+    ],
+)
+def test_percentages_near_zero_are_not_fractions(load, content):
+    assert rows(load("rates", content), "rate")[0] == (0.0005,)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Date,3 Mo\n2021-03-01,0.05\n",
+        "date,rate\n2021-03-01,0.05\n2021-03-02,0.04\n",
+        "Date,Euribor 3M\n2015-01-02,0.076\n",
+    ],
+)
+def test_small_figures_that_could_be_either_need_the_setting(load, refusal, content):
+    message = refusal("rates", content)
+    assert all(part in message for part in ("row 2", "--units percent", 'units = "percent"'))
+    percent, fraction = (load("rates", content, units=u).table["rate"][0] for u in ("percent", "fraction"))
+    assert fraction == pytest.approx(100 * percent)
+
+
+@pytest.mark.parametrize(
+    ("content", "told"),
+    [
+        ("Date,3M\n2024-01-16,5.37\n2024-01-17,0.0537\n", "mixed"),
+        ("Date,3M\n2024-01-16,537\n", "over 100%"),
+        ("Date,3M\n2024-01-16,5.37\n2024-01-16,5.38\n", "two different rates"),
+        ("Date,13 WEEKS DISCOUNT,13 WEEKS COUPON\n2024-01-16,5.2,5.4\n", "--column rate="),
+        ("date,1,3,6,12\n2024-01-16,5.1,5.2,5.3,5.4\n", "may not be years"),
+        ("date,currency,tenor,rate\n2024-01-16,USD,1,5.1\n2024-01-16,EUR,2,3.1\n", "--select currency=USD"),
+    ],
+)
+def test_refusals(refusal, content, told):
+    assert told in refusal("rates", content)
+
+
+@pytest.mark.parametrize(
+    ("text", "years"),
+    [("1.5 Month", 0.125), ("DTB4WK", 28 / 365), ("DTB6", 0.5), ("SVENY07", 7), ("US10YT=RR", 10),
+     ("1Y6M", 1.5), ("SOFR", 1 / 365), ("T10Y2Y", None), ("10Y change", None), ("Volume", None)],
+)  # fmt: skip
+def test_tenors(text, years):
+    assert tenor_of(text) == pytest.approx(years)
+
+
+def test_averages_beside_a_rate_are_not_tenors(load):
+    content = "Effective Date,Rate Type,Rate (%),30-Day Average SOFR\n01/16/2024,SOFR,5.32,5.35\n"
+    assert rows(load("rates", content)) == [("2024-01-16", 1 / 365, 0.0532)]

@@ -1,0 +1,54 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from catrisk_models.year_loss.measures import TAILS, Tails, exceedance_curve, mean, quantile
+
+
+def tail_means(tails, losses):
+    return tails.averages(tails.sums(losses))
+
+
+def test_figures_of_a_known_sample():
+    losses = np.random.default_rng(0).permutation(np.arange(1.0, 2001))
+    tails = Tails(losses)
+    assert [one.loss for one in tails.value_at_risk.values()] == [1900, 1980, 1990]
+    assert [one.loss for one in tail_means(tails, losses).values()] == pytest.approx([1950.5, 1990.5, 1995.5])
+    curve = exceedance_curve(losses)
+    assert (curve[2].loss, curve[100].loss, max(curve)) == (1000, 1980, 200)
+
+
+@pytest.mark.parametrize(("hits", "at_risk"), [(9, 0), (10, 0), (11, 100)])
+def test_value_at_risk_is_the_least_loss_exceeded_no_more_often_than_the_level_allows(hits, at_risk):
+    losses = np.repeat([0.0, 100.0], [2000 - hits, hits])
+    assert quantile(losses, Fraction(1, 200)).loss == at_risk
+    assert tail_means(Tails(losses), losses)["99_5"].loss == pytest.approx(min(10 * hits, 100))
+
+
+def test_parts_add_up_to_the_tail_even_when_paths_tie_on_its_edge():
+    parts = 100.0 * (np.random.default_rng(1).random((3, 20_000)) < [[0.004], [0.03], [0.2]])
+    tails = Tails(whole := parts.sum(axis=0))
+    for level in TAILS:
+        added = sum(tail_means(tails, part)[level].loss for part in parts)
+        assert added == pytest.approx(tail_means(tails, whole)[level].loss, rel=1e-12)
+
+
+def test_a_loss_that_is_the_same_throughout_the_tail_has_no_error():
+    losses = np.repeat([0.0, 1_234_567.891], [9000, 1000])
+    assert {one.error for one in tail_means(Tails(losses), losses).values()} == {0}
+
+
+def test_stated_errors_are_the_scatter_of_independent_samples():
+    random, misses = np.random.default_rng(2), []
+    z = stats.norm.ppf(0.99)
+    beyond = stats.norm.pdf(z) / 0.01
+    for _ in range(200):
+        first, second = random.standard_normal((2, 10_000)) * [[0.6], [0.8]]
+        tails = Tails(whole := first + second)
+        found = mean(whole), tails.value_at_risk["99"], *(tail_means(tails, x)["99"] for x in (whole, first))
+        true = 0, z, beyond, 0.36 * beyond
+        misses.append([(one.loss - exact) / one.error for one, exact in zip(found, true, strict=True)])
+    assert np.std(misses, axis=0) == pytest.approx(np.ones(4), abs=0.17)
+    assert np.abs(np.mean(misses, axis=0)).max() < 0.3

@@ -1,0 +1,60 @@
+"""A night's valuation in one process, with everything passed through JSON as it is between workers."""
+
+import json
+from datetime import date
+from functools import cache
+from graphlib import TopologicalSorter
+
+from catrisk_models.calibration.fit import calibrate
+from catrisk_models.errors import FitError
+from catrisk_models.spec.base import parse
+from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.load import load_book
+from catrisk_portfolio.market.data import BookData
+from catrisk_portfolio.valuation.day import Day, ModelState
+from catrisk_portfolio.valuation.values import mark
+
+
+def stored(data):
+    return json.loads(json.dumps(data, sort_keys=True, allow_nan=False))
+
+
+@cache
+def fitted(sample):
+    try:
+        return calibrate(sample)
+    except FitError as refusal:
+        return str(refusal)
+
+
+class Nights:
+    def __init__(self, path):
+        self.book = load_book(path)
+        self.data = BookData.read(self.book)
+        self.terms = parse(Terms, stored(self.book.terms.plain()))
+
+    def day(self, when):
+        when = date.fromisoformat(str(when))
+        return Day(self.terms, stored(self.data.known_on(when)), when)
+
+    def states(self, day):
+        states = {}
+        graph = {name: self.terms.upstream(name) for name in self.terms.models}
+        for name in TopologicalSorter(graph).static_order():
+            fits = {role: fitted(sample) for role, sample in day.samples(name).items()}
+            quoted = [position for position in self.book.positions if position.id in day.quoted(name)]
+            states[name] = parse(ModelState, stored(day.build_model(name, fits, states, quoted).plain()))
+        return states
+
+    def state(self, when, model):
+        return self.states(self.day(when))[model]
+
+    def marks(self, when):
+        day = self.day(when)
+        states = self.states(day)
+        held = [p.known_on(day.date) for p in self.book.positions if p.has_row(day.date, day.previous_date)]
+        return {position.id: mark(day, position, states[position.model]) for position in held}
+
+    def mark(self, when):
+        (only,) = self.marks(when).values()
+        return only

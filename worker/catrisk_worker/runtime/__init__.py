@@ -1,0 +1,1 @@
+"""What every process needs: settings, logs, a database connection and child processes."""

@@ -1,0 +1,104 @@
+"""A run's stored inputs, as a worker sees them. Documents never change, so decoded ones are cached."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+from catrisk_db.database import Database
+from catrisk_db.documents import fetch
+from catrisk_db.queue.leases import Need
+from catrisk_models.pricing import ENGINE_VERSION
+from catrisk_models.spec.base import Spec, parse
+from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.position import Position
+from catrisk_portfolio.valuation.day import Day, ModelState
+
+
+class RunInputs(Spec):
+    """All that a run's figures depend on. Its digest tells whether a book and date must be run again.
+
+    `terms` and each part of `data` are digests; `positions` is the digest of each model's lists of positions.
+    """
+
+    engine_version: int
+    date: dt.date
+    currency: str
+    terms: str
+    positions: str
+    data: dict[str, list[str]]
+
+
+class OtherEngineError(Exception):
+    """Not bad input: during an upgrade, the next attempt may reach a worker of the right version."""
+
+
+def day_of(database: Database, payload: Mapping[str, Any]) -> Day:
+    """The day that a task works on: its run's, or with `previous` the business day before."""
+    return _day(database, payload["inputs"], payload.get("previous", False))
+
+
+def positions_of(database: Database, payload: Mapping[str, Any], span: range | None = None) -> list[Position]:
+    """The positions that a task names, or a slice of them."""
+    records = _document(database, payload["positions"])
+    return [parse(Position, record) for record in (records[span.start : span.stop] if span else records)]
+
+
+def holdings_of(database: Database, payload: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The documents that hold each model's positions in a task's run."""
+    holdings: dict[str, list[str]] = _document(database, _document(database, payload["inputs"])["positions"])
+    return holdings
+
+
+def state_of(database: Database, need: Need) -> ModelState:
+    """What a model task came to."""
+    if need.result is None:
+        return ModelState(failure=f"model {need.payload['model']} could not be built: {why_not(need)}")
+    return stored_state(database, need.result)
+
+
+def why_not(need: Need) -> str:
+    return need.message or f"its task was {need.state}"
+
+
+@lru_cache(maxsize=8)
+def _day(database: Database, digest: str, previous: bool) -> Day:
+    if previous:
+        return _day(database, digest, False).previous()
+    inputs = parse(RunInputs, fetch(database, digest))
+    if inputs.engine_version != ENGINE_VERSION:
+        raise OtherEngineError(
+            f"the run was planned for version {inputs.engine_version} of the engines "
+            f"and this worker has version {ENGINE_VERSION}"
+        )
+    return Day(_terms(database, inputs.terms), StoredParts(database, inputs.data), inputs.date)
+
+
+@lru_cache(maxsize=4)
+def _terms(database: Database, digest: str) -> Terms:
+    return parse(Terms, fetch(database, digest))
+
+
+@lru_cache(maxsize=16)
+def stored_state(database: Database, digest: str) -> ModelState:
+    return parse(ModelState, fetch(database, digest))
+
+
+_document = lru_cache(maxsize=8)(fetch)
+_data_part = lru_cache(maxsize=256)(fetch)
+
+
+class StoredParts(Mapping[str, Sequence[Any]]):
+    """Loads a data set only when it is asked for."""
+
+    def __init__(self, database: Database, digests: Mapping[str, Sequence[str]]) -> None:
+        self._database, self._digests = database, digests
+
+    def __getitem__(self, name: str) -> Sequence[Any]:
+        return [_data_part(self._database, digest) for digest in self._digests[name]]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._digests)
+
+    def __len__(self) -> int:
+        return len(self._digests)

@@ -1,64 +1,13 @@
 """What a page is made of. Each block has a macro of its class's name in `blocks.html`."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-if TYPE_CHECKING:
-    from catrisk.web.view import View
+from catrisk.web.parts import Block, Link
+from catrisk.web.view import View
 
 Tone = Literal["good", "info", "warning", "bad"]
-Width = Literal["full", "wide", "half", "narrow", "small"]
-
-_MEDIA_TYPES = {"csv": "text/csv", "json": "application/json"}
-_MOST_ROWS_IN_A_REPORT = 50_000
-
-
-class Link(NamedTuple):
-    """Without an `href`, as where the report lacks a page, it is plain text."""
-
-    text: str
-    href: str | None
-    current: bool = False
-
-
-class Rows(NamedTuple):
-    """Any number of rows, which `fetch` gives by limit and offset."""
-
-    total: int
-    fetch: Callable[[int, int], Sequence[Mapping[str, Any]]]
-
-
-class Download(NamedTuple):
-    """A file that a page offers under `key`. It is made only when asked for."""
-
-    view: "View"
-    key: str
-    suffix: str
-    rows: int
-    pieces: Callable[[], Iterable[str]]
-
-    @property
-    def media_type(self) -> str:
-        return _MEDIA_TYPES[self.suffix]
-
-    @property
-    def is_offered(self) -> bool:
-        return self.rows > 0 and not (self.view.is_offline and self.rows > _MOST_ROWS_IN_A_REPORT)
-
-
-@dataclass(kw_only=True)
-class Block:
-    title: str = ""
-    note: str = ""
-    width: Width = "full"
-
-    @property
-    def macro(self) -> str:
-        return type(self).__name__
-
-    def downloads(self) -> Iterator[Download]:
-        yield from ()
 
 
 @dataclass
@@ -112,13 +61,6 @@ class Heading(Block):
 
 
 @dataclass
-class Choices(Block):
-    """Links to a page's siblings."""
-
-    links: Sequence[Link]
-
-
-@dataclass
 class Instructions(Block):
     """What to do, each with its command."""
 
@@ -140,7 +82,7 @@ class Field(NamedTuple):
 class Filters(Block):
     """Fields that change the page's own parameters."""
 
-    view: "View"
+    view: View
     fields: Sequence[Field]
 
 

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import NamedTuple
 
-from catrisk.web.blocks import Link
+from catrisk.web.parts import Link
 from catrisk.web.view import View
 
 _TABS = {

@@ -7,8 +7,9 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse, StreamingResponse
 
 from catrisk.web import assets
-from catrisk.web.blocks import Link, Notice, Page
+from catrisk.web.blocks import Notice, Page
 from catrisk.web.navigation import navigation
+from catrisk.web.parts import Link
 from catrisk.web.rendering import render
 from catrisk.web.sessions import Session
 from catrisk.web.view import View

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
 
-from catrisk.web.blocks import Rows
+from catrisk.web.parts import Rows
 from catrisk_db import schema
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch

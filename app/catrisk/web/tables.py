@@ -7,7 +7,8 @@ from typing import Any, Literal, NamedTuple
 
 from catrisk.formats import csv_pieces
 from catrisk.web import display, words
-from catrisk.web.blocks import Block, Download, Field, Form, Rows
+from catrisk.web.blocks import Field, Form
+from catrisk.web.parts import Block, Download, Rows
 from catrisk.web.view import View
 
 Row = Mapping[str, Any]

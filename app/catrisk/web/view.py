@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 from catrisk.dates import as_date
 from catrisk.web import display
-from catrisk.web.blocks import Choices, Link
+from catrisk.web.parts import Choices, Link
 from catrisk.web.stored import StoredRun
 from catrisk_db import runs, schedules
 from catrisk_db.database import Database

@@ -15,11 +15,11 @@ from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.arrivals import GammaMixed, MarkovModulated
 from catrisk_models.distributions.perils import Peril, mean_loss, perils_of
 from catrisk_models.distributions.severity import TIE
+from catrisk_models.engines.exact.engine import price_strip
 from catrisk_models.engines.exact.equity import trigger_loss
 from catrisk_models.engines.exact.index import FUTURE_CAP, FUTURE_UNIT
 from catrisk_models.engines.exact.schedule import coupon_times, reset_times
 from catrisk_models.errors import AccuracyError, InputError
-from catrisk_models.pricing import price_strip
 from catrisk_models.rates import discount
 from catrisk_models.spec import instruments as spec
 from catrisk_models.spec.arrivals import Poisson

@@ -19,7 +19,7 @@ from catrisk_portfolio.books.load import Book
 from catrisk_portfolio.books.problems import Findings, Problem
 from catrisk_portfolio.market import rows as plain
 from catrisk_portfolio.market.known import LONGEST_GAP, Row
-from catrisk_portfolio.valuation.states import table_severity
+from catrisk_portfolio.market.loss_tables import table_severity
 
 # How far back a date looks, in business days. The day before is revalued too; its chain or quotes may be a
 # whole gap old; and the rates and closes that go with those may be a gap older still.

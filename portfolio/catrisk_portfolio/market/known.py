@@ -17,6 +17,7 @@ from catrisk_portfolio.market.events import Event, latest_estimates
 
 T = TypeVar("T")
 
+QUOTE_COLUMNS = ("expiry", "strike", "right", "bid", "ask", "price", "implied_vol")
 LONGEST_GAP = 5
 """Business days for which old prices, options, rates and quotes may stand in."""
 

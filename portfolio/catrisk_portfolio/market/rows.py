@@ -11,8 +11,7 @@ from typing import Any
 import pandas as pd
 
 from catrisk_models.errors import InputError
-from catrisk_portfolio.market.known import Row
-from catrisk_portfolio.valuation.samples import QUOTE_COLUMNS
+from catrisk_portfolio.market.known import QUOTE_COLUMNS, Row
 
 Tables = Mapping[str, pd.DataFrame]
 """What was read from each file of a data set, by the file's name."""

@@ -20,9 +20,8 @@ from catrisk_models.errors import CatriskError, InputError
 from catrisk_models.spec.base import parse
 from catrisk_portfolio.books.config import ModelTerms
 from catrisk_portfolio.market.events import matching, named
-from catrisk_portfolio.market.known import Found, Known, Row, nothing_recent
+from catrisk_portfolio.market.known import QUOTE_COLUMNS, Found, Known, Row, nothing_recent
 
-QUOTE_COLUMNS = ("expiry", "strike", "right", "bid", "ask", "price", "implied_vol")
 WIDEST_SPOT_GAP = 0.05
 
 

@@ -18,10 +18,10 @@ from catrisk_models.spec.base import Spec, parse
 from catrisk_models.spec.dynamics import ExponentialIndex, Model
 from catrisk_models.spec.losses import Losses
 from catrisk_models.spec.market import Market
-from catrisk_models.spec.severities import Table
 from catrisk_portfolio.books.assembly import Pieces, assemble
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.market.known import Found, Known, Row
+from catrisk_portfolio.market.known import Found, Known
+from catrisk_portfolio.market.loss_tables import table_severity
 from catrisk_portfolio.valuation.quotes import quoted_requests
 from catrisk_portfolio.valuation.samples import Sampling
 
@@ -201,15 +201,6 @@ class StateBuilder:
 
     def _warn(self, warnings: Sequence[str]) -> None:
         self.warnings += [f"{self.model_id}: {warning}" for warning in warnings]
-
-
-def table_severity(rows: Sequence[Row], place: str) -> Table:
-    """The size law of an event loss table, whose rows are rate, loss, sd and exposure."""
-    if not rows:
-        raise InputError(f"{place}: has no event with a rate and a loss")
-    rates, sizes, sds, exposures = zip(*rows, strict=True)
-    spread = {"sds": sds, "exposures": exposures} if any(sds) else {}
-    return parse(Table, {"sizes": sizes, "weights": rates, **spread}, place)
 
 
 def _perils(model: Model) -> tuple[Losses, ...]:

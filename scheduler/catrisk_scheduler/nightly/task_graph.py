@@ -10,8 +10,9 @@ from catrisk_models.pricing import ENGINE_VERSION
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.grid import Axes
 from catrisk_portfolio.books.position import Position
+from catrisk_portfolio.risk.losses import groups_of, sampling_of
+from catrisk_portfolio.risk.positions import has_position_risk
 from catrisk_portfolio.valuation.day import Day
-from catrisk_scheduler.risk_tasks import add_loss_distribution, add_position_risk
 
 # Points of a grid share their transforms, so a shard holds more of them than it would positions.
 POINTS_PER_POSITION = 10
@@ -20,6 +21,8 @@ _FEWEST_SHARDS, _SMALLEST_SHARD = 32, 25
 # A position on a fitted model is priced again for each end of its range. Such shards become ready
 # last, and a long one would leave the other workers idle.
 _COST_OF_A_RANGE = 5
+# One position on one block of paths takes about this many times less than its price does.
+_BLOCKS_PER_PRICE = 50
 
 
 class Holdings(NamedTuple):
@@ -65,8 +68,8 @@ class RunGraph:
             points = math.prod(map(len, parse(Axes, dict(grid.axes)).values()))
             for span in spans(points, self.shard_size * POINTS_PER_POSITION):
                 self.add("grid", {"grid": grid.id}, needs=[self.model(grid.model)], span=span)
-        add_position_risk(self, prices)
-        add_loss_distribution(self)
+        self._add_position_risk(prices)
+        self._add_loss_distribution()
         own = [task for task in self._tasks if not task.key]
         self.add("portfolio", {}, needs=own, priority=Priority.FINISHING)
         return self._tasks
@@ -97,6 +100,42 @@ class RunGraph:
                 "model", which | payload, needs=[*fits.values(), *upstream]
             )
         return self._models[model_id, previous]
+
+    def _add_position_risk(self, price_shards: Mapping[str, Sequence[NewTask]]) -> None:
+        """A task after each price shard, and one for the totals."""
+        terms = self.day.terms
+        if not has_position_risk(terms):
+            return
+        shards = []
+        for model, own in price_shards.items():
+            models = [self.model(model), *([self.model(model, previous=True)] if terms.risk.pnl else [])]
+            for prices in own:
+                payload = {"model": model, "positions": prices.payload["positions"]}
+                shards.append(self.add("risk", payload, needs=[prices, *models], span=prices.span))
+        self.add("risk_totals", {}, needs=shards, priority=Priority.FINISHING)
+
+    def _add_loss_distribution(self) -> None:
+        """One task if it is no more work than a price shard; else tasks for the paths and for each model."""
+        terms = self.day.terms
+        if not terms.risk.losses:
+            return
+        models = {model: self.model(model) for model in self.holdings}
+        positions = sum(len(part.positions) for parts in self.holdings.values() for part in parts)
+        blocks = sampling_of(terms).blocks
+        at_once = max(self.shard_size * _BLOCKS_PER_PRICE // max(positions, 1), 1)
+        if len(blocks) * positions <= self.shard_size * _BLOCKS_PER_PRICE:
+            self.add("loss_distribution", {}, needs=list(models.values()))
+            return
+        paths = [
+            self.add("loss_paths", {}, needs=list(models.values()), span=blocks[start : start + at_once])
+            for start in blocks[::at_once]
+        ]
+        parts = [
+            self.add("tail_contributions", {"model": model}, needs=[*paths, *map(models.__getitem__, group)])
+            for group in groups_of(terms, models)
+            for model in group
+        ]
+        self.add("loss_distribution", {}, needs=[*paths, *parts], priority=Priority.FINISHING)
 
     def _positions_at_once(self, model_id: str) -> int:
         most = math.ceil(self.shard_size / (_COST_OF_A_RANGE if self._is_fitted(model_id) else 1))

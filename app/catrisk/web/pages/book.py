@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 
 from catrisk.web import display, words
-from catrisk.web.blocks import Field, Page, Rows, Tile, Tiles
+from catrisk.web.blocks import Field, Page, Tile, Tiles
 from catrisk.web.pages import moves, standing
 from catrisk.web.pages.risk import loss_tile
 from catrisk.web.pages.timeline import over_time
+from catrisk.web.parts import Rows
 from catrisk.web.tables import Column, Table, id_column, status_column
 from catrisk.web.view import View
 from catrisk_db.queries import browsing

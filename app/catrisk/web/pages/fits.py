@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from catrisk.web import charts, display, words
-from catrisk.web.blocks import Block, Chart, Heading, Width
+from catrisk.web.blocks import Chart, Heading
+from catrisk.web.parts import Block, Width
 from catrisk.web.tables import Column, Row, Table, note_column, status_column
 from catrisk.web.view import View
 from catrisk_models.calibration.returns import TRADING_DAYS

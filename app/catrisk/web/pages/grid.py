@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator
 
 from catrisk.web import display, words
-from catrisk.web.blocks import Block, Filters, Notice, Page, Rows
+from catrisk.web.blocks import Filters, Notice, Page
 from catrisk.web.pages import standing
 from catrisk.web.pages.grid_charts import GridCharts
 from catrisk.web.pages.grid_cuts import Cut
+from catrisk.web.parts import Block, Rows
 from catrisk.web.tables import Column, Table, status_column
 from catrisk.web.view import View
 from catrisk_db.queries import browsing

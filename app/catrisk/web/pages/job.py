@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from catrisk.web import display, words
-from catrisk.web.blocks import Block, Notice, Page
+from catrisk.web.blocks import Notice, Page
 from catrisk.web.pages import results
 from catrisk.web.pages.jobs import BUSY_SECONDS, action_on, title_of
+from catrisk.web.parts import Block
 from catrisk.web.tables import Column, Table
 from catrisk.web.view import View
 from catrisk_db.queries import browsing

@@ -4,7 +4,8 @@ from dataclasses import asdict
 
 from catrisk.api.service import may_change
 from catrisk.web import display, words
-from catrisk.web.blocks import Field, Form, Page, Rows
+from catrisk.web.blocks import Field, Form, Page
+from catrisk.web.parts import Rows
 from catrisk.web.tables import Column, Row, Table, note_column, status_column
 from catrisk.web.view import View, address
 from catrisk_db.queries import browsing

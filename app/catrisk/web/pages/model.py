@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from catrisk.web import charts, display, words
-from catrisk.web.blocks import Block, Chart, Facts, Heading, Link, Notice, Page, Width
+from catrisk.web.blocks import Chart, Facts, Heading, Notice, Page
 from catrisk.web.pages import fits, standing
+from catrisk.web.parts import Block, Link, Width
 from catrisk.web.tables import Column, Table
 from catrisk.web.view import View
 from catrisk_db.queries import browsing

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from catrisk.web import display, words
-from catrisk.web.blocks import Width
+from catrisk.web.parts import Width
 from catrisk.web.tables import Column, Row, Table, id_column, note_column
 from catrisk.web.view import View
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from catrisk.functions.explain import explanation
 from catrisk.web import display, words
-from catrisk.web.blocks import Block, Facts, Link, Notice, Page, Tile, Tiles, Tone
+from catrisk.web.blocks import Facts, Notice, Page, Tile, Tiles, Tone
 from catrisk.web.pages import moves, sensitivities, standing, trail
 from catrisk.web.pages.timeline import over_time
+from catrisk.web.parts import Block, Link
 from catrisk.web.tables import Column, Table, note_column, status_column
 from catrisk.web.view import View
 from catrisk_db.queries import browsing

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from catrisk.web import words
-from catrisk.web.blocks import Block, Facts, Field, Filters, Form, Notice, Page
+from catrisk.web.blocks import Facts, Field, Filters, Form, Notice, Page
 from catrisk.web.pages import model as model_page
 from catrisk.web.pages import standing
 from catrisk.web.pages.contract_forms import fields_of, instrument_of
+from catrisk.web.parts import Block
 from catrisk.web.view import View, address
 from catrisk_db.tokens import Role
 from catrisk_models.errors import InputError, NotFoundError

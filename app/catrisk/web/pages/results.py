@@ -5,9 +5,10 @@ from contextlib import suppress
 from typing import Any
 
 from catrisk.web import display, words
-from catrisk.web.blocks import Block, Facts, Link, Notice, Tile, Tiles
+from catrisk.web.blocks import Facts, Notice, Tile, Tiles
 from catrisk.web.pages import fits, moves, sensitivities
 from catrisk.web.pages.grid import axis_columns
+from catrisk.web.parts import Block, Link
 from catrisk.web.tables import Column, Row, Table, note_column
 from catrisk.web.view import View
 from catrisk_db import runs

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from catrisk.web import charts, display, words
-from catrisk.web.blocks import Block, Chart, Field, Heading, Notice, Page, Tile, Tiles
+from catrisk.web.blocks import Chart, Field, Heading, Notice, Page, Tile, Tiles
 from catrisk.web.pages import sensitivities, standing
+from catrisk.web.parts import Block
 from catrisk.web.tables import Column, Row, Table, id_column, note_column
 from catrisk.web.view import View
 from catrisk_db.queries import risk

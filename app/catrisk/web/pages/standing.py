@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from catrisk.web import display, words
-from catrisk.web.blocks import Link, Notice, Tone
+from catrisk.web.blocks import Notice, Tone
+from catrisk.web.parts import Link
 from catrisk.web.view import View
 from catrisk_db import runs
 from catrisk_db.queries import browsing

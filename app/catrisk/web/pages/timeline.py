@@ -4,8 +4,9 @@ import datetime as dt
 from collections.abc import Iterable, Sequence
 
 from catrisk.web import charts, display
-from catrisk.web.blocks import Block, Chart, Facts
+from catrisk.web.blocks import Chart, Facts
 from catrisk.web.charts import Json
+from catrisk.web.parts import Block
 from catrisk_db.queries.history import Row
 from catrisk_portfolio.market.events import Event
 

@@ -4,7 +4,8 @@ import json
 from collections.abc import Iterator
 
 from catrisk.web import display, words
-from catrisk.web.blocks import Block, Download, Facts, Heading
+from catrisk.web.blocks import Facts, Heading
+from catrisk.web.parts import Block, Download
 from catrisk.web.tables import Column, Row, Table, id_column
 from catrisk.web.view import View
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy import Boolean, Column, Date, Double, ForeignKey, Index, Integer, Table, Text
 
 
-class Moment(sa.TypeDecorator[datetime]):
+class Timestamp(sa.TypeDecorator[datetime]):
     """A time in UTC. SQLite would otherwise drop the zone without converting."""
 
     impl = sa.DateTime(timezone=True)
@@ -69,8 +69,8 @@ jobs = Table(
     required("title", Text),
     required("request", Name, ForeignKey("documents.digest")),
     required("submitted_by", Name),
-    required("submitted_at", Moment),
-    Column("cancelled_at", Moment),
+    required("submitted_at", Timestamp),
+    Column("cancelled_at", Timestamp),
 )
 
 idempotency_keys = Table(
@@ -93,8 +93,8 @@ runs = Table(
     required("inputs", Name, ForeignKey("documents.digest")),
     required("sources", Name, ForeignKey("documents.digest")),
     required("engine_version", Integer),
-    required("planned_at", Moment),
-    Column("finished_at", Moment),
+    required("planned_at", Timestamp),
+    Column("finished_at", Timestamp),
     Index("runs_by_book", "book", "date", "id"),
     Index("runs_by_job", "job_id"),
 )
@@ -118,10 +118,10 @@ tasks = Table(
     required("dispatches", Integer, server_default="0"),
     required("provisional", Boolean, server_default=sa.false()),
     Column("worker", Text),
-    Column("dispatched_at", Moment),
-    Column("started_at", Moment),
-    Column("lease_ends_at", Moment),
-    Column("finished_at", Moment),
+    Column("dispatched_at", Timestamp),
+    Column("started_at", Timestamp),
+    Column("lease_ends_at", Timestamp),
+    Column("finished_at", Timestamp),
     Column("result", Name, ForeignKey("documents.digest")),
     Column("message", Text),
     Index("tasks_by_state", "state", "priority", "id"),
@@ -151,7 +151,7 @@ incidents = Table(
     Column("id", Id, primary_key=True),
     required("task_id", Id, ForeignKey("tasks.id")),
     required("attempt", Integer),
-    required("at", Moment),
+    required("at", Timestamp),
     required("kind", Text),
     required("message", Text),
     Index("incidents_by_task", "task_id"),
@@ -166,7 +166,7 @@ books = Table(
     required("timezone", Text),
     required("calendar", Text),
     required("next_date", Date),
-    required("added_at", Moment),
+    required("added_at", Timestamp),
 )
 
 # One row a night. Without a job its plan failed, and `message` says why.
@@ -175,8 +175,8 @@ ticks = Table(
     metadata,
     Column("book", Name, ForeignKey("books.name", ondelete="CASCADE"), primary_key=True),
     Column("date", Date, primary_key=True),
-    required("due_at", Moment),
-    required("tried_at", Moment),
+    required("due_at", Timestamp),
+    required("tried_at", Timestamp),
     required("attempts", Integer),
     Column("job_id", Id, ForeignKey("jobs.id")),
     Column("message", Text),
@@ -188,10 +188,10 @@ alerts = Table(
     metadata,
     Column("key", Name, primary_key=True),
     required("body", Json),
-    required("raised_at", Moment),
+    required("raised_at", Timestamp),
     required("attempts", Integer),
     # Null once it is delivered, or if there was no webhook to call.
-    Column("send_at", Moment),
+    Column("send_at", Timestamp),
 )
 
 tokens = Table(
@@ -200,8 +200,8 @@ tokens = Table(
     Column("name", Name, primary_key=True),
     required("digest", Name, unique=True),
     required("role", Text),
-    required("created_at", Moment),
-    Column("revoked_at", Moment),
+    required("created_at", Timestamp),
+    Column("revoked_at", Timestamp),
 )
 
 

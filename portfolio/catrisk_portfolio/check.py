@@ -6,7 +6,7 @@ from pathlib import Path
 from catrisk_portfolio.books.load import Book, inspect_book
 from catrisk_portfolio.books.problems import Findings, Problem, not_among
 from catrisk_portfolio.market.data import BookData
-from catrisk_portfolio.market.known import Known
+from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.valuation.samples import draw_samples
 
 __all__ = ["Problem", "check_book"]
@@ -49,6 +49,6 @@ def _check_chains(book: Book, data: BookData, findings: Findings) -> None:
             if isinstance(row[2], str):  # its reader's refusal is listed already
                 continue
             date = dt.date.fromisoformat(row[0])
-            sampling = draw_samples(Known(book.terms, data.known_on(date)), name, date)
+            sampling = draw_samples(MarketData(book.terms, data.known_on(date)), name, date)
             for doubt in (*sampling.failures, *sampling.stale, *sampling.warnings):
                 findings.warn(f"models.{name}", doubt)

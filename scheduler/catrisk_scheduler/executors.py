@@ -27,15 +27,15 @@ _MOST_ERRORS = 1
 _LONGEST_LOG_BYTES = 10 * 2**20
 
 
-class Crew(Protocol):
+class Executor(Protocol):
     def advance(self, job_ids: Collection[int]) -> None:
         """Move the jobs on, and return in a moment."""
 
 
 @contextmanager
-def hire(
+def executor_for(
     settings: Settings, database: Database, broker_url: str | None, workers: int | None
-) -> Iterator[Crew]:
+) -> Iterator[Executor]:
     """A crew that leaves no process and no claimed task behind.
 
     Without a broker it starts one, and workers. With one it starts workers only if asked to.
@@ -48,16 +48,16 @@ def hire(
             if workers == 0:
                 from threadpoolctl import threadpool_limits
 
-                crew: Crew = _InProcess(settings, database, name)
+                executor: Executor = _InProcess(settings, database, name)
                 # The same arithmetic, to the last bit, as in a worker.
                 stack.enter_context(threadpool_limits(1))
             elif workers or not broker_url:
-                crew = own_workers()
+                executor = own_workers()
             elif settings.broker_url:
-                crew = _Cluster(database, broker_url, stack)
+                executor = _Cluster(database, broker_url, stack)
             else:
-                crew = _Borrowed(database, broker_url, stack, own_workers)
-            yield crew
+                executor = _Borrowed(database, broker_url, stack, own_workers)
+            yield executor
     finally:
         hand_back(database, name, Incident.INTERRUPTION, "the command that ran it was stopped")
 
@@ -100,15 +100,15 @@ class _Borrowed:
     """The workers of a `catrisk up` on this machine, and a `relief` if that is stopped."""
 
     def __init__(
-        self, database: Database, broker_url: str, stack: ExitStack, relief: Callable[[], Crew]
+        self, database: Database, broker_url: str, stack: ExitStack, relief: Callable[[], Executor]
     ) -> None:
-        self._url, self._hire_relief = broker_url, relief
+        self._url, self._start_relief = broker_url, relief
         self._lender = _Cluster(database, broker_url, stack)
-        self._relief: Crew | None = None
+        self._relief: Executor | None = None
 
     def advance(self, job_ids: Collection[int]) -> None:
         if self._relief is None and has_ended(self._url):
-            self._relief = self._hire_relief()
+            self._relief = self._start_relief()
         (self._relief or self._lender).advance(job_ids)
 
 

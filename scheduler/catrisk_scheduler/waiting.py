@@ -9,7 +9,7 @@ from catrisk_db.database import Database
 from catrisk_db.queue import jobs
 from catrisk_db.queue.jobs import Job
 from catrisk_models.errors import CatriskError, InputError, UnavailableError
-from catrisk_scheduler.executors import hire
+from catrisk_scheduler.executors import executor_for
 from catrisk_worker.broker import Broker
 from catrisk_worker.embedded import find_broker
 from catrisk_worker.runtime.settings import Settings
@@ -61,12 +61,12 @@ def wait_for(
         return [job.id for job in known.values() if job.is_open][:_JOBS_WATCHED_AT_ONCE]
 
     if still_open():
-        with hire(settings, database, broker_url, workers) as crew:
+        with executor_for(settings, database, broker_url, workers) as executor:
             started = last_answer = next_look = time.monotonic()
             while open_ids := still_open():
                 obstacle = None
                 try:
-                    crew.advance(open_ids)
+                    executor.advance(open_ids)
                     last_answer = time.monotonic()
                 except UnavailableError as error:
                     obstacle = f"{error}; waiting for it"

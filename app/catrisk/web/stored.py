@@ -16,10 +16,10 @@ from catrisk_db.queries.history import HISTORIES, Row
 from catrisk_db.runs import Run
 from catrisk_models.calibration.inputs import ReturnSample
 from catrisk_models.spec.base import parse
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.fields import Selection
 from catrisk_portfolio.market.events import Event
-from catrisk_portfolio.market.known import Known
+from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.valuation.experience import gather_experience
 from catrisk_portfolio.valuation.samples import draw_samples
 from catrisk_worker.stored.inputs import StoredParts
@@ -35,8 +35,8 @@ class StoredRun:
         return next(history.rows(self.database, HISTORIES["portfolio"], [self.run]))
 
     @cached_property
-    def terms(self) -> Terms:
-        return parse(Terms, fetch(self.database, self._inputs["terms"]))
+    def terms(self) -> BookConfig:
+        return parse(BookConfig, fetch(self.database, self._inputs["terms"]))
 
     @cached_property
     def positions(self) -> dict[str, Row]:
@@ -98,5 +98,5 @@ class StoredRun:
         return {row["model"]: row for row in history.of_run(self.database, schema.model_states, self.run.id)}
 
     @cached_property
-    def _known(self) -> Known:
-        return Known(self.terms, StoredParts(self.database, self._inputs["data"]))
+    def _known(self) -> MarketData:
+        return MarketData(self.terms, StoredParts(self.database, self._inputs["data"]))

@@ -18,7 +18,7 @@ from catrisk_models.spec.severities import Severity
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
-class SizeLaw(Family[Severity]):
+class SeverityFamily(Family[Severity]):
     def __init__(self, losses: Array, floor: float) -> None:
         self.unit = float(np.exp(np.log(losses).mean()))
         self.sizes = losses / self.unit
@@ -64,7 +64,7 @@ class SizeLaw(Family[Severity]):
         return float(self.log_survival(x, self.lowest)[0]) if self.floor else 0.0
 
 
-class Gamma(SizeLaw):
+class Gamma(SeverityFamily):
     """x = ln shape, ln(scale·(1 + shape))."""
 
     axes = (log_axis("shape", 1e-5, 1e6), log_axis("scale", 1e-6, 1e12))
@@ -90,7 +90,7 @@ class Gamma(SizeLaw):
         return shape, reach / (1 + shape)
 
 
-class Lognormal(SizeLaw):
+class Lognormal(SeverityFamily):
     """x = mu/sigma², ln sigma, with logarithms of sizes in units of their standard deviation."""
 
     axes = (Axis(-50, 50, "mu runs to minus infinity", "mu runs to infinity"), log_axis("sigma", 0.1, 12))
@@ -114,7 +114,7 @@ class Lognormal(SizeLaw):
         return float(x[0] * np.exp(2 * x[1]) * self.spread), float(np.exp(x[1]) * self.spread)
 
 
-class Weibull(SizeLaw):
+class Weibull(SeverityFamily):
     """x = ln shape, and the logarithm of the hazard at size 1, both scaled by the sizes' spread."""
 
     def __init__(self, losses: Array, floor: float) -> None:
@@ -138,7 +138,7 @@ class Weibull(SizeLaw):
         return severities.Weibull(shape=shape, scale=scale, floor=self.floor)
 
 
-class GeneralisedPareto(SizeLaw):
+class GeneralisedPareto(SeverityFamily):
     """x = shape, ln scale. The threshold is the floor."""
 
     axes = (Axis(-0.95, 10, "shape runs to -1", "shape runs to infinity"), log_axis("scale", 1e-9, 1e6))
@@ -159,7 +159,7 @@ class GeneralisedPareto(SizeLaw):
         return severities.GeneralisedPareto(shape=float(x[0]), scale=scale, threshold=self.floor or 0.0)
 
 
-class InverseGaussian(SizeLaw):
+class InverseGaussian(SeverityFamily):
     """x = ln shape, ln(decay/(1 + shape)), where the tail falls as e^(−decay·y/2), decay = shape/mean²."""
 
     axes = (log_axis("shape", 1e-6, 1e7), log_axis("1/mean", 1e-12, 1e4))
@@ -188,7 +188,7 @@ class InverseGaussian(SizeLaw):
         return (shape / (1 + shape) / damped) ** 0.5, shape
 
 
-SIZE_LAWS: dict[str, type[SizeLaw]] = {
+SIZE_LAWS: dict[str, type[SeverityFamily]] = {
     "gamma": Gamma,
     "lognormal": Lognormal,
     "weibull": Weibull,

@@ -10,7 +10,7 @@ from catrisk_models.calibration.arrays import Array
 from catrisk_models.calibration.inputs import GumbelSample, SizeSample
 from catrisk_models.calibration.likelihood import RANGE_DEVIATIONS
 from catrisk_models.calibration.results import GumbelFit, SizeCandidate, SizeFit, SizePoint
-from catrisk_models.calibration.size_families import SIZE_LAWS, SizeLaw
+from catrisk_models.calibration.size_families import SIZE_LAWS, SeverityFamily
 from catrisk_models.errors import FitError
 from catrisk_models.spec.dynamics import GumbelJump
 from catrisk_models.spec.severities import GeneralisedPareto
@@ -24,7 +24,9 @@ _GUMBEL_COVARIANCE = np.array([[1.1678, 0.0958], [0.0958, 1.1]])
 @np.errstate(all="ignore")
 def fit_sizes(sample: SizeSample) -> SizeFit:
     losses = _ranked(sample.losses, f" of at least {sample.floor:,.12g}" if sample.floor else "")
-    laws: dict[str, SizeLaw] = {name: SIZE_LAWS[name](losses, sample.floor) for name in sample.candidates}
+    laws: dict[str, SeverityFamily] = {
+        name: SIZE_LAWS[name](losses, sample.floor) for name in sample.candidates
+    }
     estimate, rows = candidates.compare(laws, SizeCandidate, "event sizes")
     law, x = laws[rows[0].family], estimate.x
     model = law.model(x)

@@ -81,7 +81,7 @@ class Severity:
 
 
 @remembered(64)
-def severity_of(law: spec.SizeLaw, tilt: float = 0.0) -> tuple[Severity, float]:
+def severity_of(law: spec.SeverityDistribution, tilt: float = 0.0) -> tuple[Severity, float]:
     """The law floored, capped and tilted by e^(tilt·y), and ln E[e^(tilt·Y)] before the tilt."""
     sizes, weights, density, row_weights = _parts(law)
     is_whole = not (tilt or law.floor or law.cap)
@@ -135,7 +135,7 @@ def _tilted(
     return chances / mass, refined, peak + math.log(mass)
 
 
-def _parts(law: spec.SizeLaw) -> tuple[Array, Array, Density | None, Array]:
+def _parts(law: spec.SeverityDistribution) -> tuple[Array, Array, Density | None, Array]:
     """The atoms and their weights, then the density and the weights of its rows."""
     if isinstance(law, spec.Fixed):
         return np.array([law.size]), _ONE, None, _NONE
@@ -152,7 +152,7 @@ def _parts(law: spec.SizeLaw) -> tuple[Array, Array, Density | None, Array]:
     return sizes[~spread], weights[~spread], density, weights[spread]
 
 
-def _density_of(law: spec.SizeLaw) -> Density:
+def _density_of(law: spec.SeverityDistribution) -> Density:
     """The density of a parametric size law, before its floor and cap."""
     match law:
         case spec.Gamma():

@@ -10,7 +10,7 @@ from catrisk_models.spec.base import AnyCaseType, ByType, NonNegative, Number, P
 MAX_TABLE_ROWS = 2_000_000
 
 
-class SizeLaw(Spec):
+class SeverityDistribution(Spec):
     """Any size may be conditioned on exceeding `floor`, and then limited to `cap`."""
 
     type: str
@@ -23,7 +23,7 @@ class SizeLaw(Spec):
         return math.inf
 
 
-class Fixed(SizeLaw):
+class Fixed(SeverityDistribution):
     """Every event has the same `size`."""
 
     type: Literal["fixed"] = "fixed"
@@ -36,7 +36,7 @@ class Fixed(SizeLaw):
         return self
 
 
-class Gamma(SizeLaw):
+class Gamma(SeverityDistribution):
     """Mean shape·scale; an exponential at shape 1."""
 
     type: Literal["gamma"] = "gamma"
@@ -48,7 +48,7 @@ class Gamma(SizeLaw):
         return 1 / self.scale
 
 
-class Weibull(SizeLaw):
+class Weibull(SeverityDistribution):
     """P(Y > y) = exp(−(y/scale)^shape)."""
 
     type: Literal["weibull"] = "weibull"
@@ -60,7 +60,7 @@ class Weibull(SizeLaw):
         return math.inf if self.shape > 1 else (self.shape == 1) / self.scale
 
 
-class Lognormal(SizeLaw):
+class Lognormal(SeverityDistribution):
     """ln Y is normal with mean `mu` and standard deviation `sigma`."""
 
     type: Literal["lognormal"] = "lognormal"
@@ -72,7 +72,7 @@ class Lognormal(SizeLaw):
         return 0.0
 
 
-class GeneralisedPareto(SizeLaw):
+class GeneralisedPareto(SeverityDistribution):
     """P(Y > threshold + y) = (1 + shape·y/scale)^(−1/shape). The mean is infinite from shape 1 on."""
 
     type: Literal["gpd"] = "gpd"
@@ -85,7 +85,7 @@ class GeneralisedPareto(SizeLaw):
         return math.inf if self.shape < 0 else (self.shape == 0) / self.scale
 
 
-class InverseGaussian(SizeLaw):
+class InverseGaussian(SeverityDistribution):
     """Variance mean³/shape."""
 
     type: Literal["inverse_gaussian"] = "inverse_gaussian"
@@ -97,7 +97,7 @@ class InverseGaussian(SizeLaw):
         return self.shape / self.mean / self.mean / 2
 
 
-class Normal(SizeLaw):
+class Normal(SeverityDistribution):
     """Without a floor sizes can be negative, which only a share's jumps may be."""
 
     type: Literal["normal"] = "normal"
@@ -105,7 +105,7 @@ class Normal(SizeLaw):
     sd: Positive
 
 
-class Gumbel(SizeLaw):
+class Gumbel(SeverityDistribution):
     """P(Y ≤ y) = exp(−e^(−(y − location)/scale)). Like a normal size it can be negative."""
 
     type: Literal["gumbel"] = "gumbel"
@@ -117,7 +117,7 @@ class Gumbel(SizeLaw):
         return 1 / self.scale
 
 
-class Table(SizeLaw):
+class Table(SeverityDistribution):
     """An event loss table. A row with an sd is a beta law on [0, exposure] whose mean is its size."""
 
     type: Literal["table"] = "table"

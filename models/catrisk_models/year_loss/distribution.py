@@ -11,8 +11,8 @@ from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.spec.dynamics import Model
 from catrisk_models.year_loss.draws import Batch, Experience, RealPeril
 from catrisk_models.year_loss.measures import Estimate, Tails
-from catrisk_models.year_loss.net_positions import Holding, Stake, netted
-from catrisk_models.year_loss.paths import Futures, perils_in
+from catrisk_models.year_loss.net_positions import Holding, NetPosition, netted
+from catrisk_models.year_loss.paths import SimulatedPaths, perils_in
 from catrisk_models.year_loss.settlement import gain_in_events, gain_on_paths
 
 BLOCK = 10_000
@@ -51,7 +51,7 @@ class Contributions(NamedTuple):
 
 class _Member(NamedTuple):
     perils: Sequence[str]
-    stakes: list[Stake]
+    net_positions: list[NetPosition]
 
 
 class _UnitLosses(NamedTuple):
@@ -84,7 +84,7 @@ class Group:
         self._remembered: list[_UnitLosses] = []
 
     def __len__(self) -> int:
-        return sum(len(member.stakes) for member in self._models.values())
+        return sum(len(member.net_positions) for member in self._models.values())
 
     def add(self, name: str, model: Model, peril_names: Sequence[str], holdings: Iterable[Holding]) -> None:
         """Adds nothing if it raises a CatriskError."""
@@ -110,29 +110,35 @@ class Group:
     def contributions(self, tails: Tails) -> dict[str, Contributions]:
         """By model."""
         totals = {name: tails.no_sums() for name in self._models}
-        units = {name: tails.no_sums(len(member.stakes)) for name, member in self._models.items()}
+        units = {name: tails.no_sums(len(member.net_positions)) for name, member in self._models.items()}
         for name, start, losses in self._remembered or self._drawn_again():
             total = np.zeros(1)
-            for stake, sums, of_one in zip(self._models[name].stakes, units[name], losses, strict=True):
+            for net_position, sums, of_one in zip(
+                self._models[name].net_positions, units[name], losses, strict=True
+            ):
                 sums += tails.sums(of_one, start)
-                total = total + stake.net * of_one
+                total = total + net_position.net * of_one
             totals[name] += tails.sums(total, start)
         return {
-            name: Contributions(tails.averages(totals[name]), _by_position(member.stakes, units[name], tails))
+            name: Contributions(
+                tails.averages(totals[name]), _by_position(member.net_positions, units[name], tails)
+            )
             for name, member in self._models.items()
         }
 
     def _sample(self, batch: Batch, perils: Mapping[str, Experience], remember: bool) -> Sample:
         aggregate = np.zeros(batch.paths)
         by_event = {name: np.zeros(len(peril.events.size)) for name, peril in perils.items()}
-        for name, futures in self._futures(batch, perils):
-            names, stakes = self._models[name]
-            losses: Iterable[Floats] = _unit_losses(stakes, futures)
+        for name, simulated in self._simulated(batch, perils):
+            names, net_positions = self._models[name]
+            losses: Iterable[Floats] = _unit_losses(net_positions, simulated)
             if remember:
                 losses = list(losses)
                 self._remembered.append(_UnitLosses(name, batch.start, losses))
-            aggregate += sum(stake.net * of_one for stake, of_one in zip(stakes, losses, strict=True))
-            in_events = _event_losses(stakes, futures)
+            aggregate += sum(
+                net_position.net * of_one for net_position, of_one in zip(net_positions, losses, strict=True)
+            )
+            in_events = _event_losses(net_positions, simulated)
             if not (np.isfinite(aggregate).all() and np.isfinite(in_events).all()):
                 raise AccuracyError(f"the simulated losses on {name} overflow")
             ends = np.cumsum([len(by_event[peril]) for peril in names])
@@ -145,13 +151,17 @@ class Group:
 
     def _drawn_again(self) -> Iterator[_UnitLosses]:
         for batch, perils in self._batches(self._sampling.blocks):
-            for name, futures in self._futures(batch, perils):
-                yield _UnitLosses(name, batch.start, _unit_losses(self._models[name].stakes, futures))
+            for name, simulated in self._simulated(batch, perils):
+                yield _UnitLosses(
+                    name, batch.start, _unit_losses(self._models[name].net_positions, simulated)
+                )
 
     def _batches(self, blocks: range) -> Iterator[tuple[Batch, dict[str, Experience]]]:
         """Frequent events make for fewer paths at once, so that memory is bounded."""
         size = max(int(_DRAWS_AT_ONCE / (sum(peril.draws for peril in self._perils.values()) or 1)), 1)
-        needed = {peril for member in self._models.values() if member.stakes for peril in member.perils}
+        needed = {
+            peril for member in self._models.values() if member.net_positions for peril in member.perils
+        }
         for block in blocks:
             paths = self._sampling.paths_in(range(block, block + 1))
             for start in paths[::size]:
@@ -163,30 +173,35 @@ class Group:
                 }
                 yield batch, drawn
 
-    def _futures(self, batch: Batch, perils: Mapping[str, Experience]) -> Iterator[tuple[str, Futures]]:
-        for name, (names, stakes) in self._models.items():
-            if stakes:
-                yield name, Futures(name, [perils[peril] for peril in names], batch, self._sampling.days)
+    def _simulated(
+        self, batch: Batch, perils: Mapping[str, Experience]
+    ) -> Iterator[tuple[str, SimulatedPaths]]:
+        for name, (names, net_positions) in self._models.items():
+            if net_positions:
+                yield (
+                    name,
+                    SimulatedPaths(name, [perils[peril] for peril in names], batch, self._sampling.days),
+                )
 
 
-def _unit_losses(stakes: Sequence[Stake], futures: Futures) -> Iterator[Floats]:
-    return (-gain_on_paths(stake.request, futures) for stake in stakes)
+def _unit_losses(net_positions: Sequence[NetPosition], simulated: SimulatedPaths) -> Iterator[Floats]:
+    return (-gain_on_paths(net_position.request, simulated) for net_position in net_positions)
 
 
-def _event_losses(stakes: Sequence[Stake], futures: Futures) -> Floats:
-    losses = np.zeros(len(futures.events.size))
-    for stake in stakes:
-        which, gains = gain_in_events(stake.request, futures)
-        losses[which] -= stake.net * gains
+def _event_losses(net_positions: Sequence[NetPosition], simulated: SimulatedPaths) -> Floats:
+    losses = np.zeros(len(simulated.events.size))
+    for net_position in net_positions:
+        which, gains = gain_in_events(net_position.request, simulated)
+        losses[which] -= net_position.net * gains
     return losses
 
 
 def _by_position(
-    stakes: Sequence[Stake], sums: Floats, tails: Tails
+    net_positions: Sequence[NetPosition], sums: Floats, tails: Tails
 ) -> Iterator[tuple[str, dict[str, Estimate]]]:
-    for stake, own in zip(stakes, sums, strict=True):
+    for net_position, own in zip(net_positions, sums, strict=True):
         unit = tails.averages(own)
-        for id, quantity in stake.quantities.items():
+        for id, quantity in net_position.quantities.items():
             yield id, {level: estimate.times(quantity) for level, estimate in unit.items()}
 
 

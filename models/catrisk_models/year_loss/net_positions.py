@@ -21,7 +21,7 @@ class Holding(NamedTuple):
     request: Request
 
 
-class Stake(NamedTuple):
+class NetPosition(NamedTuple):
     """One contract, and the quantity of it that each position holds."""
 
     request: Request
@@ -32,18 +32,21 @@ class Stake(NamedTuple):
         return math.fsum(self.quantities.values())
 
 
-def netted(holdings: Iterable[Holding]) -> list[Stake]:
+def netted(holdings: Iterable[Holding]) -> list[NetPosition]:
     """One model's stakes, in the order that its paths must meet them. A long and a short cancel exactly."""
-    stakes: dict[tuple[Instrument, Market], Stake] = {}
+    net_positions: dict[tuple[Instrument, Market], NetPosition] = {}
     markets: dict[Market, Market] = {}
     for id, quantity, request in holdings:
         # A large book must fit in memory: equal markets are kept once, and coupons play no part.
         contract, market = request.instrument, markets.setdefault(request.market, request.market)
         if isinstance(contract, CatBond):
             contract = contract.replace(coupon_times=None)
-        stake = Stake(request.replace(instrument=contract, market=market), {})
-        stakes.setdefault((contract, market), stake).quantities[id] = quantity
-    return sorted(stakes.values(), key=lambda stake: (turn(stake.request), min(stake.quantities)))
+        net_position = NetPosition(request.replace(instrument=contract, market=market), {})
+        net_positions.setdefault((contract, market), net_position).quantities[id] = quantity
+    return sorted(
+        net_positions.values(),
+        key=lambda net_position: (turn(net_position.request), min(net_position.quantities)),
+    )
 
 
 def refuse_unbounded(request: Request) -> None:

@@ -30,14 +30,14 @@ def day_of(time: float) -> int:
 
 
 def turn(request: Request) -> tuple[int, int]:
-    """The order in which `Futures.level` must meet a model's contracts: by walk, and then by expiry."""
+    """The order in which `SimulatedPaths.level` must meet a model's contracts: by walk, and then by expiry."""
     contract = request.instrument
     if isinstance(request.model, LossIndex) and isinstance(contract, IndexContract):
         return day_of(contract.period_end), day_of(contract.expiry)
     return 0, day_of(contract.expiry)
 
 
-class Futures:
+class SimulatedPaths:
     """`perils` is what happened on each of the model's perils, up to the horizon of `days`."""
 
     def __init__(self, name: str, perils: Sequence[Experience], batch: Batch, days: int) -> None:

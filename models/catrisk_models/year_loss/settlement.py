@@ -13,27 +13,29 @@ from catrisk_models.engines.monte_carlo.payoffs import FUTURE_POINT, exceeds, la
 from catrisk_models.spec import instruments as spec
 from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex
 from catrisk_models.spec.request import Request
-from catrisk_models.year_loss.paths import Futures, day_of
+from catrisk_models.year_loss.paths import SimulatedPaths, day_of
 
 Layered = spec.CatBond | spec.LossWarranty
 
 
-def gain_on_paths(request: Request, futures: Futures) -> Floats:
+def gain_on_paths(request: Request, simulated: SimulatedPaths) -> Floats:
     """The gain on each path, from all of its events and the moves of the share or index."""
-    contract, last = request.instrument, futures.last_day_at_risk(request)
+    contract, last = request.instrument, simulated.last_day_at_risk(request)
     if isinstance(contract, Layered):
-        return _layer_gain(request, contract, _written_down(request, contract, futures))
-    paid = _payoff(contract, futures.level(request))
+        return _layer_gain(request, contract, _written_down(request, contract, simulated))
+    paid = _payoff(contract, simulated.level(request))
     if isinstance(contract, spec.CatEquityPut):
         by_count = contract.trigger.events is not None
-        paid = paid * _triggered(request, contract, futures.count(last) if by_count else futures.total(last))
+        paid = paid * _triggered(
+            request, contract, simulated.count(last) if by_count else simulated.total(last)
+        )
     return paid - _settlement_today(request)
 
 
-def gain_in_events(request: Request, futures: Futures) -> tuple[Integers, Floats]:
+def gain_in_events(request: Request, simulated: SimulatedPaths) -> tuple[Integers, Floats]:
     """The events that may change the contract, and the gain from each if nothing else had happened."""
-    contract, events = request.instrument, futures.events
-    counts = events.day <= futures.last_day_at_risk(request)
+    contract, events = request.instrument, simulated.events
+    counts = events.day <= simulated.last_day_at_risk(request)
     if isinstance(contract, Layered):
         large = events.size >= max(_headroom(request, contract), contract.franchise or 0.0)
         which = np.flatnonzero(counts & large)
@@ -91,20 +93,20 @@ def _triggered(request: Request, put: spec.CatEquityPut, added: Floats) -> Float
     return exceeds((request.market.accrued_loss or 0.0) + added, put.trigger.loss or 0.0)
 
 
-def _written_down(request: Request, contract: Layered, futures: Futures) -> Floats:
+def _written_down(request: Request, contract: Layered, simulated: SimulatedPaths) -> Floats:
     """The sum of the layer's shares of each event, or of each risk year from the running one on."""
-    events, last = futures.events, futures.last_day_at_risk(request)
+    events, last = simulated.events, simulated.last_day_at_risk(request)
     # Most events of a remote layer cannot matter, and are dropped before any arithmetic.
-    reach = events.size if contract.basis == "occurrence" else futures.path_totals
+    reach = events.size if contract.basis == "occurrence" else simulated.path_totals
     which = np.flatnonzero(reach >= _headroom(request, contract))
     which = which[(events.day[which] <= last) & (events.size[which] >= (contract.franchise or 0.0))]
     path, day, size = events.path[which], events.day[which], events.size[which]
     if contract.basis == "occurrence":
-        return np.asarray(np.bincount(path, layer_share(contract, size), futures.paths), float)
+        return np.asarray(np.bincount(path, layer_share(contract, size), simulated.paths), float)
     resets = [reset for reset in map(day_of, contract.reset_times or ()) if reset < last]
-    written, running = np.zeros(futures.paths), _running_loss(request, contract)
+    written, running = np.zeros(simulated.paths), _running_loss(request, contract)
     for start, end in pairwise([0, *resets, last]):
-        loss = np.bincount(path, np.where((start < day) & (day <= end), size, 0.0), futures.paths)
+        loss = np.bincount(path, np.where((start < day) & (day <= end), size, 0.0), simulated.paths)
         written += layer_share(contract, np.asarray(running + loss, float))
         running = 0.0
     return written

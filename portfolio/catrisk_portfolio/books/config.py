@@ -167,7 +167,7 @@ class GridTerms(Spec):
         return parse(GridRequest, fields | ({"engine": self.engine} if self.engine else {}))
 
 
-class Terms(Spec):
+class BookConfig(Spec):
     """`rates` names a data set, or is a continuous rate or zero curve that holds on every date."""
 
     calendar: CalendarName = WEEKDAYS

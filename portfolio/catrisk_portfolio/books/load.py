@@ -19,7 +19,7 @@ from catrisk_models.errors import InputError
 from catrisk_models.spec.base import Spec, parse
 from catrisk_models.spec.market import Market, Rate, ZeroCurve
 from catrisk_portfolio.books.calendar import WEEKDAYS
-from catrisk_portfolio.books.config import CalendarName, DataTerms, Terms
+from catrisk_portfolio.books.config import BookConfig, CalendarName, DataTerms
 from catrisk_portfolio.books.fields import Name
 from catrisk_portfolio.books.files import DataFiles, load_files
 from catrisk_portfolio.books.load_grids import load_grids
@@ -68,7 +68,7 @@ class Book:
     currency: str
     schedule: Schedule
     text: str
-    terms: Terms
+    terms: BookConfig
     positions: tuple[Position, ...]
     path: Path
     files: Mapping[str, DataFiles]
@@ -137,7 +137,7 @@ def inspect_book(path: Path, findings: Findings) -> Book | None:
     tables = [*_listed_tables(document, "positions", findings), *_sheet_rows(document, path.parent, findings)]
     positions = load_positions(tables, models, data, findings)
     grids = load_grids(_listed_tables(document, "grids", findings), models, stand_ins, findings)
-    terms = Terms(
+    terms = BookConfig(
         calendar=schedule.calendar,
         rates=rates,
         data={name: data_set for name, data_set in data.items() if data_set},

@@ -3,18 +3,18 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.problems import Findings, not_among
 from catrisk_portfolio.books.risk_terms import DEFAULT_SCENARIOS, NO_RISK, RiskTerms, Scenario
 
 
 def with_risk(
-    terms: Terms,
+    terms: BookConfig,
     given: Any,
     tables: Iterable[tuple[str, Mapping[str, Any]]] | None,
     models: Collection[str],
     findings: Findings,
-) -> Terms:
+) -> BookConfig:
     """`given` is the [risk] table, or a flag for all of it. `models` includes those that are at fault."""
     if isinstance(given, bool):
         risk = RiskTerms() if given else NO_RISK
@@ -42,7 +42,7 @@ def with_risk(
     return terms.replace(risk=risk, scenarios=nightly if risk.scenarios else ())
 
 
-def scenario_faults(scenario: Scenario, terms: Terms, models: Collection[str]) -> Iterator[str]:
+def scenario_faults(scenario: Scenario, terms: BookConfig, models: Collection[str]) -> Iterator[str]:
     for name in scenario.models or ():
         if name not in models:
             yield f"models: {not_among('model', name, models)}"

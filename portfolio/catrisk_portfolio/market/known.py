@@ -12,7 +12,7 @@ from catrisk_models.bootstrap import zero_curve
 from catrisk_models.errors import InputError
 from catrisk_models.spec.market import Rate, ZeroCurve
 from catrisk_portfolio.books.calendar import Calendar
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.market.events import Event, latest_estimates
 
 T = TypeVar("T")
@@ -34,10 +34,10 @@ class Found(NamedTuple, Generic[T]):
     stale: tuple[str, ...] = ()
 
 
-class Known:
+class MarketData:
     """Every look-up takes a date, and sees no row after it."""
 
-    def __init__(self, terms: Terms, parts: Parts) -> None:
+    def __init__(self, terms: BookConfig, parts: Parts) -> None:
         self.terms = terms
         self.calendar = Calendar(terms.calendar)
         self._parts = parts
@@ -113,14 +113,14 @@ class Known:
         old = published is not None and published < self.calendar.previous(date, LONGEST_GAP)
         return (f"{name} was last published on {published}",) if old else ()
 
-    def stood_in(self, name: str, what: str, day: dt.date, date: dt.date) -> tuple[str, ...]:
+    def carried_forward(self, name: str, what: str, day: dt.date, date: dt.date) -> tuple[str, ...]:
         """Why a row of `day` makes a result for `date` stale. Friday's close is not stale on Saturday."""
         due = date if self.calendar.is_business_day(date) else self.calendar.previous(date)
         return (f"{name} has no {what} for {due}, so {day} stands in",) if day < due else ()
 
     def _latest(self, name: str, what: str, date: dt.date) -> Found[Row]:
         for day, row in self.recent(name, date):
-            return Found(row, day, self.stood_in(name, what, day, date))
+            return Found(row, day, self.carried_forward(name, what, day, date))
         raise InputError(nothing_recent(name, what, date))
 
 

@@ -9,7 +9,7 @@ from catrisk_models.errors import InputError
 from catrisk_portfolio.books.fields import Selection
 from catrisk_portfolio.market.events import Event, matching
 from catrisk_portfolio.risk.perils import peril_names
-from catrisk_portfolio.valuation.day import Day
+from catrisk_portfolio.valuation.day import ValuationDay
 
 
 class Replay(NamedTuple):
@@ -17,7 +17,7 @@ class Replay(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def fitted_events(day: Day, model_id: str) -> Counter[Event]:
+def fitted_events(day: ValuationDay, model_id: str) -> Counter[Event]:
     """The events that the model's fits, and those of the models whose losses it takes, see on the day."""
     events = Counter[Event]()
     fit = day.terms.models[model_id].fit
@@ -31,7 +31,9 @@ def fitted_events(day: Day, model_id: str) -> Counter[Event]:
     return events
 
 
-def events_of_year(day: Day, selection: Selection | None, year: int, floor: float = 0.0) -> Replay | None:
+def events_of_year(
+    day: ValuationDay, selection: Selection | None, year: int, floor: float = 0.0
+) -> Replay | None:
     """None unless the list covers all of that year."""
     first, last = dt.date(year, 1, 1), dt.date(year, 12, 31)
     if selection is None:
@@ -44,7 +46,7 @@ def events_of_year(day: Day, selection: Selection | None, year: int, floor: floa
     return Replay(events, tuple(f"no loss is estimated for {label}" for label in unknown))
 
 
-def replay(day: Day, model_id: str, year: int, perils: Set[str]) -> Replay:
+def replay(day: ValuationDay, model_id: str, year: int, perils: Set[str]) -> Replay:
     """A past year of some perils: the events that a model settles on or else those that it is fitted to."""
     if perils.isdisjoint(peril_names(day.terms, model_id)):
         return Replay(Counter())
@@ -68,12 +70,14 @@ def replay(day: Day, model_id: str, year: int, perils: Set[str]) -> Replay:
     return Replay(events, tuple(notes))
 
 
-def _coverage(day: Day, name: str) -> tuple[dt.date, dt.date]:
+def _coverage(day: ValuationDay, name: str) -> tuple[dt.date, dt.date]:
     listed, events = day.terms.data[name], day.known.events(name, day.date)
     start = listed.observed[0] if listed.observed else dt.date((events[0] if events else day).date.year, 1, 1)
     return start, listed.observed_through(day.date)
 
 
-def _selected(day: Day, selection: Selection, first: dt.date, last: dt.date, floor: float) -> Counter[Event]:
+def _selected(
+    day: ValuationDay, selection: Selection, first: dt.date, last: dt.date, floor: float
+) -> Counter[Event]:
     events = matching(day.known.events(selection.events, day.date), selection.where)
     return Counter(e for e in events if first <= e.date <= last and (e.loss is None or e.loss >= floor))

@@ -12,19 +12,19 @@ from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.risk.close import Close
 from catrisk_portfolio.risk.perils import is_market_implied
 from catrisk_portfolio.risk.rows import Row, Total, joined, totals
-from catrisk_portfolio.valuation.loss_to_date import Accrual
+from catrisk_portfolio.valuation.loss_to_date import LossToDate
 from catrisk_portfolio.valuation.payments import share_lost
 
 
 def exposure_figures(close: Close, position: Position, request: Request) -> Row:
     contract, day = request.instrument, close.day
-    accrual = day.accrual(position)
+    loss_to_date = day.loss_to_date(position)
     row: Row = {"market_implied": is_market_implied(day.terms, position.model)}
-    row["accrued"], row["trigger_level"] = _progress(request, accrual)
+    row["accrued"], row["trigger_level"] = _progress(request, loss_to_date)
     row["expected_loss_rate"] = rate = figure(request, "expected_loss")
     if isinstance(contract, spec.CatBond | spec.LossWarranty):
         assert rate is not None
-        row["written_down"] = lost = share_lost(contract, accrual)
+        row["written_down"] = lost = share_lost(contract, loss_to_date)
         if isinstance(contract, spec.CatBond):
             gain = -contract.face * (rate - (1 - contract.recovery) * lost)
         else:
@@ -54,12 +54,12 @@ def _probabilities(request: Request) -> Row:
     return row
 
 
-def _progress(request: Request, accrual: Accrual) -> tuple[float | None, float | None]:
+def _progress(request: Request, loss_to_date: LossToDate) -> tuple[float | None, float | None]:
     """What counts toward the trigger so far, and the trigger in the same unit."""
-    level = request.market.index_level or accrual.accrued_loss
+    level = request.market.index_level or loss_to_date.accrued_loss
     match contract := request.instrument:
         case spec.CatEquityPut() if contract.trigger.events is not None:
-            return accrual.accrued_events, contract.trigger.events
+            return loss_to_date.accrued_events, contract.trigger.events
         case spec.CatEquityPut():
             return level, contract.trigger.loss
         case spec.CatBond(basis="occurrence") | spec.LossWarranty(basis="occurrence"):

@@ -12,12 +12,12 @@ from catrisk_models.year_loss.draws import DAYS_A_YEAR
 from catrisk_models.year_loss.measures import Estimate, Tails
 from catrisk_models.year_loss.net_positions import Holding, refuse_unbounded
 from catrisk_models.year_loss.paths import day_of
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.risk.close import Close
 from catrisk_portfolio.risk.perils import is_market_implied, peril_names, unlinked_twins
 from catrisk_portfolio.risk.rows import BOOK, STALE, Row, joined, lacking, shortfall
-from catrisk_portfolio.valuation.day import Day, ModelState
+from catrisk_portfolio.valuation.day import ModelState, ValuationDay
 
 MEASURES = ("expected_loss", *(f"{kind}_{level}" for kind in ("var", "tvar") for level in measures.TAILS))
 MARKET_IMPLIED = "market-implied, and independent of the rest"
@@ -34,18 +34,18 @@ class Holder(NamedTuple):
     positions: Callable[[], Iterable[Position]]
 
 
-def sampling_of(terms: Terms) -> Sampling:
+def sampling_of(terms: BookConfig) -> Sampling:
     return Sampling(day_of(terms.risk.horizon), terms.risk.paths, terms.risk.seed)
 
 
-def groups_of(terms: Terms, models: Iterable[str]) -> list[list[str]]:
+def groups_of(terms: BookConfig, models: Iterable[str]) -> list[list[str]]:
     return sharing_perils({model: peril_names(terms, model) for model in models})
 
 
-class Stakes:
+class NetPositions:
     """The live positions of some models that share perils, less those that cannot be simulated."""
 
-    def __init__(self, day: Day, holders: Mapping[str, Holder]) -> None:
+    def __init__(self, day: ValuationDay, holders: Mapping[str, Holder]) -> None:
         self.group = Group(sampling_of(day.terms))
         self._day = day
         self._lacking: dict[str, list[Row]] = {}
@@ -93,12 +93,12 @@ class Stakes:
                 yield Holding(position.id, position.quantity_on(day.date), request)
 
 
-def left_out_rows(day: Day, positions: Iterable[Position], reason: str) -> list[Row]:
+def left_out_rows(day: ValuationDay, positions: Iterable[Position], reason: str) -> list[Row]:
     return [lacking(position, reason) for position in _live(day, positions)]
 
 
 def distribution_rows(
-    terms: Terms, sample: Sample, tails: Tails, models: Sequence[Row], unshared: Sequence[Row] = ()
+    terms: BookConfig, sample: Sample, tails: Tails, models: Sequence[Row], unshared: Sequence[Row] = ()
 ) -> dict[str, list[Row]]:
     """The book's figures and curves.
 
@@ -143,7 +143,7 @@ def distribution_rows(
     }
 
 
-def no_distribution(terms: Terms, missing: int, message: str | None) -> dict[str, list[Row]]:
+def no_distribution(terms: BookConfig, missing: int, message: str | None) -> dict[str, list[Row]]:
     why = {"missing": missing, "message": message}
     return {
         "loss_measures": [_measure(terms, name) | why for name in MEASURES],
@@ -151,11 +151,11 @@ def no_distribution(terms: Terms, missing: int, message: str | None) -> dict[str
     }
 
 
-def _measure(terms: Terms, name: str) -> Row:
+def _measure(terms: BookConfig, name: str) -> Row:
     return {"measure": name, "horizon": sampling_of(terms).days / DAYS_A_YEAR, "paths": terms.risk.paths}
 
 
-def _live(day: Day, positions: Iterable[Position]) -> Iterator[Position]:
+def _live(day: ValuationDay, positions: Iterable[Position]) -> Iterator[Position]:
     return (position for position in positions if day.date <= position.expiry)
 
 

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from catrisk_portfolio.books.config import ModelTerms, Terms
+from catrisk_portfolio.books.config import BookConfig, ModelTerms
 
 
-def peril_names(terms: Terms, model_id: str) -> tuple[str, ...]:
+def peril_names(terms: BookConfig, model_id: str) -> tuple[str, ...]:
     """A name for each of a model's perils. Models fitted to the same data in the same way have one peril."""
     declared = terms.peril_names(model_id)
     merged = tuple(_first_alike(terms, name) for name in declared)
@@ -14,7 +14,7 @@ def peril_names(terms: Terms, model_id: str) -> tuple[str, ...]:
     return merged if len(set(merged)) == len(merged) else declared
 
 
-def unlinked_twins(terms: Terms, models: Iterable[str]) -> Iterator[list[str]]:
+def unlinked_twins(terms: BookConfig, models: Iterable[str]) -> Iterator[list[str]]:
     """Perils that were fitted to the same events, but differently, so that they cannot share a simulation."""
     fitted = defaultdict(set)
     for name in {peril for model in models for peril in peril_names(terms, model)} & set(terms.models):
@@ -23,13 +23,13 @@ def unlinked_twins(terms: Terms, models: Iterable[str]) -> Iterator[list[str]]:
     yield from sorted(sorted(names) for names in fitted.values() if len(names) > 1)
 
 
-def is_market_implied(terms: Terms, model_id: str) -> bool:
+def is_market_implied(terms: BookConfig, model_id: str) -> bool:
     """Whether its events come from an option smile, which says nothing of their real frequency."""
     own = terms.models[model_id].fit.options is not None
     return own or any(is_market_implied(terms, other) for other in terms.upstream(model_id))
 
 
-def _first_alike(terms: Terms, peril: str) -> str:
+def _first_alike(terms: BookConfig, peril: str) -> str:
     model = terms.models.get(peril)
     if model is None or not (model.fit.events or model.fit.table):
         return peril

@@ -30,7 +30,7 @@ NAMES = {"new_events": "events", "refitted_events": "recalibration"}
 """Each column of event names, and the part that they explain."""
 
 
-class Move:
+class PnlAttribution:
     """One model's positions, from one close to a later one."""
 
     def __init__(self, model_id: str, start: Close, end: Close) -> None:
@@ -83,7 +83,7 @@ class Move:
         actual = math.fsum(paid.values())
         # A payment that was not as foreseen is put down to events if the losses changed, else to the market.
         is_news = opening.market.index_level is not None or any(
-            start.accrual(position, date)[:3] != end.accrual(position, date)[:3] for date in paid
+            start.loss_to_date(position, date)[:3] != end.loss_to_date(position, date)[:3] for date in paid
         )
         payments = [foreseen, foreseen if is_news else actual, actual, actual]
         worth = pairwise([(start_price, 0.0), *zip(prices, payments, strict=True)])
@@ -92,7 +92,7 @@ class Move:
     def _prices(self, position: Position, end_price: float) -> list[float]:
         """The price after each step. A request that a step leaves as it was is not priced again."""
         market, (end_model, end_market) = self._start.state.require()[1], self._end.state.require()
-        known, news = (close.accrual(position, self._last) for close in (self._start, self._end))
+        known, news = (close.loss_to_date(position, self._last) for close in (self._start, self._end))
         # An index of losses moves by events, so its level belongs to their step.
         moved = end_market.replace(index_level=market.index_level)
         final = position_request(position, self._last, end_model, end_market, news)
@@ -117,7 +117,7 @@ class Move:
         return self._end.would_pay(position, date)
 
     def _new_events(self, position: Position) -> str | None:
-        known, news = (Counter(c.accrual(position, self._last).events) for c in (self._start, self._end))
+        known, news = (Counter(c.loss_to_date(position, self._last).events) for c in (self._start, self._end))
         return _changes(known, news)
 
     @cached_property
@@ -141,7 +141,7 @@ class Move:
         return aged.replace(losses=perils if isinstance(aged.losses, tuple) else perils[0])
 
 
-class _MoveTotal(Total):
+class _PnlTotal(Total):
     """Names events in the order of the largest part that they help to explain."""
 
     def __init__(self, figures: Iterable[str]) -> None:
@@ -159,7 +159,7 @@ class _MoveTotal(Total):
 
 
 def pnl_totals(rows: Iterable[Row], since: dt.date, figures: Sequence[str] = FIGURES) -> list[Row]:
-    book, *models = totals(rows, partial(_MoveTotal, figures))
+    book, *models = totals(rows, partial(_PnlTotal, figures))
     if not models:
         book |= dict.fromkeys(figures, 0.0)
     return [total | {"since": since} for total in (book, *models)]

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 from catrisk_models.pricing import price
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.risk.close import Close
 from catrisk_portfolio.risk.exposures import exposure_figures, exposure_totals
-from catrisk_portfolio.risk.pnl import Move, pnl_totals
+from catrisk_portfolio.risk.pnl import PnlAttribution, pnl_totals
 from catrisk_portfolio.risk.rows import Row, lacking, position_row
 from catrisk_portfolio.risk.scenarios import Stress, scenario_totals
 from catrisk_portfolio.risk.sensitivities import Hedger, hedge_totals, sensitivity_figures, sensitivity_totals
-from catrisk_portfolio.valuation.day import Day
+from catrisk_portfolio.valuation.day import ValuationDay
 
 
-def has_position_risk(terms: Terms) -> bool:
+def has_position_risk(terms: BookConfig) -> bool:
     risk = terms.risk
     return risk.pnl or risk.sensitivities or risk.exposures or risk.hedges or bool(terms.scenarios)
 
@@ -27,7 +27,7 @@ class PositionRisk:
     def __init__(self, model_id: str, today: Close, yesterday: Close | None = None) -> None:
         self.rows = defaultdict[str, list[Row]](list)
         self._today, self._day = today, today.day
-        self._move = Move(model_id, yesterday, today) if yesterday else None
+        self._move = PnlAttribution(model_id, yesterday, today) if yesterday else None
         self._hedger = Hedger(today, model_id)
         self._stresses = {one.id: Stress(today, model_id, one) for one in today.day.terms.scenarios}
 
@@ -76,7 +76,9 @@ class PositionRisk:
         self.rows[part].append({"scenario": scenario} | row if scenario else row)
 
 
-def position_totals(day: Day, rows_of: Callable[[str, str | None], Iterator[Row]]) -> dict[str, list[Row]]:
+def position_totals(
+    day: ValuationDay, rows_of: Callable[[str, str | None], Iterator[Row]]
+) -> dict[str, list[Row]]:
     """The rows of the book and its models. `rows_of` gives the positions', by part and scenario."""
     summed: dict[str, Callable[[Iterator[Row]], list[Row]]] = {
         "pnl": partial(pnl_totals, since=day.previous_date),

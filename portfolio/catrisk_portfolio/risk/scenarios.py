@@ -20,7 +20,7 @@ from catrisk_portfolio.risk.catalogue import Replay, events_of_year, replay
 from catrisk_portfolio.risk.close import Close
 from catrisk_portfolio.risk.perils import peril_names
 from catrisk_portfolio.risk.rows import Row, Total, joined, totals
-from catrisk_portfolio.valuation.loss_to_date import accrue
+from catrisk_portfolio.valuation.loss_to_date import count_losses
 from catrisk_portfolio.valuation.requests import position_request
 
 _FIGURES = ("value", "stressed_value", "change")
@@ -64,8 +64,10 @@ class Stress:
             if jump > _LARGEST_LOG_JUMP:
                 raise InputError(f"a loss of {loss:,.6g} would multiply the index by e^{jump:,.6g}")
             market = market.replace(index_level=(market.index_level or 0.0) * math.exp(jump))
-        accrual = accrue(position, day.date, day.experience(position).with_events(self._today(settled)))
-        return position_request(position, day.date, model, market, accrual), joined(settled.notes)
+        loss_to_date = count_losses(
+            position, day.date, day.experience(position).with_events(self._today(settled))
+        )
+        return position_request(position, day.date, model, market, loss_to_date), joined(settled.notes)
 
     def _in_market(self, request: Request) -> Request:
         scenario, spot = self._scenario, request.market.spot

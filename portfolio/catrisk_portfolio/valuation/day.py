@@ -12,11 +12,11 @@ from catrisk_models.spec.grid import GridRequest
 from catrisk_models.spec.instruments import EuropeanOption
 from catrisk_models.spec.market import ZeroCurve
 from catrisk_models.spec.request import Request
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.market.known import Known, Parts
+from catrisk_portfolio.market.known import MarketData, Parts
 from catrisk_portfolio.valuation.experience import gather_experience
-from catrisk_portfolio.valuation.loss_to_date import Accrual, Experience, accrue
+from catrisk_portfolio.valuation.loss_to_date import Experience, LossToDate, count_losses
 from catrisk_portfolio.valuation.payments import payment
 from catrisk_portfolio.valuation.quotes import quoted_ids
 from catrisk_portfolio.valuation.requests import position_request
@@ -44,13 +44,13 @@ class Holding(NamedTuple):
     notes: tuple[str, ...]
 
 
-class Day:
+class ValuationDay:
     """`known` is `BookData.known_on(date)`, or the same after a trip through JSON."""
 
-    def __init__(self, terms: Terms, known: Parts | Known, date: dt.date) -> None:
+    def __init__(self, terms: BookConfig, known: Parts | MarketData, date: dt.date) -> None:
         self.terms = terms
         self.date = date
-        self.known = known if isinstance(known, Known) else Known(terms, known)
+        self.known = known if isinstance(known, MarketData) else MarketData(terms, known)
         self.previous_date = self.known.calendar.previous(date)
         self._is_business_day = self.known.calendar.is_business_day(date)
         self._samplings: dict[str, Sampling] = {}
@@ -58,7 +58,7 @@ class Day:
 
     def previous(self) -> "Day":
         """The business day before, knowing only what it knew then."""
-        return Day(self.terms, self.known, self.previous_date)
+        return ValuationDay(self.terms, self.known, self.previous_date)
 
     def samples(self, model_id: str) -> dict[str, Sample]:
         """The calibrations that a model needs today, by role. Those whose data are missing are left out."""
@@ -89,10 +89,10 @@ class Day:
             self._experiences[key] = gather_experience(self.known, position.model, position.actuals, date)
         return self._experiences[key]
 
-    def accrual(self, position: Position, date: dt.date | None = None) -> Accrual:
+    def loss_to_date(self, position: Position, date: dt.date | None = None) -> LossToDate:
         if isinstance(position.contract, EuropeanOption) or self._is_exponential(position):
-            return Accrual()
-        return accrue(position, date or self.date, self.experience(position, date))
+            return LossToDate()
+        return count_losses(position, date or self.date, self.experience(position, date))
 
     def cash(self, position: Position) -> Cash:
         """Each payment is what its own day's price included, on what was known and held that day."""
@@ -105,26 +105,26 @@ class Day:
 
     def paid(self, position: Position, date: dt.date) -> Cash:
         """What one unit received on one of its payment dates."""
-        accrual = self.accrual(position, date)
-        fixings = _Fixings(self.known, position.model, date, accrual)
+        loss_to_date = self.loss_to_date(position, date)
+        fixings = _Fixings(self.known, position.model, date, loss_to_date)
         try:
-            amount = payment(position, date, accrual, fixings)
+            amount = payment(position, date, loss_to_date, fixings)
         except InputError as refusal:
             raise InputError(f"the payment of {date} cannot be settled: {refusal}") from None
-        return Cash(amount, (*accrual.stale, *fixings.stale), accrual.notes)
+        return Cash(amount, (*loss_to_date.stale, *fixings.stale), loss_to_date.notes)
 
     def holding(self, position: Position, state: ModelState) -> Holding:
         """Raises a CatriskError if its cash cannot be settled, or if it is live and its model failed."""
         quantity, cash = position.quantity_on(self.date), self.cash(position)
         if self.date > position.expiry:
             return Holding(quantity, cash.amount, None, cash.stale, cash.notes)
-        accrual = self.accrual(position)
+        loss_to_date = self.loss_to_date(position)
         return Holding(
             quantity,
             cash.amount,
-            position_request(position, self.date, *state.require(), accrual),
-            tuple(dict.fromkeys((*state.stale, *accrual.stale, *cash.stale))),
-            tuple(dict.fromkeys((*accrual.notes, *cash.notes, *state.warnings))),
+            position_request(position, self.date, *state.require(), loss_to_date),
+            tuple(dict.fromkeys((*state.stale, *loss_to_date.stale, *cash.stale))),
+            tuple(dict.fromkeys((*loss_to_date.notes, *cash.notes, *state.warnings))),
         )
 
     def grid_request(self, grid_id: str, state: ModelState) -> GridRequest:
@@ -144,10 +144,10 @@ class Day:
 class _Fixings:
     """The market on a payment date, noting whatever had to stand in."""
 
-    known: Known
+    known: MarketData
     model_id: str
     date: dt.date
-    accrual: Accrual
+    loss_to_date: LossToDate
     stale: list[str] = field(default_factory=list)
 
     def spot(self) -> float:
@@ -158,7 +158,7 @@ class _Fixings:
     def index(self) -> float:
         if self.known.terms.models[self.model_id].type == "exponential_index":
             return self.known.index_level(self.model_id, self.date).value
-        return self.accrual.accrued_loss
+        return self.loss_to_date.accrued_loss
 
     def shortest_rate(self) -> float:
         found = self.known.rate(self.date)

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.fields import Selection
 from catrisk_portfolio.market.events import Event, matching
-from catrisk_portfolio.market.known import Known
+from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.valuation.loss_to_date import Experience
 
 
@@ -20,7 +20,9 @@ class _Source(NamedTuple):
     floor: float = 0.0
 
 
-def gather_experience(known: Known, model_id: str, actuals: Selection | None, date: dt.date) -> Experience:
+def gather_experience(
+    known: MarketData, model_id: str, actuals: Selection | None, date: dt.date
+) -> Experience:
     """What was known on `date`. A position's own `actuals` replace its model's events and index."""
     sources = [_Source(model_id, actuals)] if actuals else list(_sources(known.terms, model_id))
     # Unions, so that an event that two perils select is still one event.
@@ -53,7 +55,7 @@ def gather_experience(known: Known, model_id: str, actuals: Selection | None, da
     )
 
 
-def _sources(terms: Terms, model_id: str) -> Iterator[_Source]:
+def _sources(terms: BookConfig, model_id: str) -> Iterator[_Source]:
     model = terms.models[model_id]
     if model.actuals:
         yield _Source(model_id, model.actuals)
@@ -68,7 +70,7 @@ def _sources(terms: Terms, model_id: str) -> Iterator[_Source]:
             yield _Source(model_id, None)
 
 
-def _index(terms: Terms, model_id: str) -> str | None:
+def _index(terms: BookConfig, model_id: str) -> str | None:
     """A model that takes all its losses from one other settles on the same index."""
     model = terms.models[model_id]
     if model.index is None and model.actuals is None and len(model.perils) == len(model.upstream) == 1:

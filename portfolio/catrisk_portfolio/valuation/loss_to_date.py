@@ -41,7 +41,7 @@ class Experience:
         return replace(self, events=tuple(sorted((*self.events, *added), key=_DATE)), index=index)
 
 
-class Accrual(NamedTuple):
+class LossToDate(NamedTuple):
     """The market's fields of the same names, and the `events` that count toward them."""
 
     accrued_loss: float = 0.0
@@ -52,13 +52,13 @@ class Accrual(NamedTuple):
     stale: tuple[str, ...] = ()
 
 
-def accrue(position: Position, date: dt.date, experience: Experience) -> Accrual:
+def count_losses(position: Position, date: dt.date, experience: Experience) -> LossToDate:
     """From inception through `date` or the end of the loss period, whichever is earlier."""
     contract = position.contract
     last = min(date, position.loss_period_end or position.expiry)
     events = _between(experience.events, position.inception, last)
     if experience.index is not None and _settles_on_a_sum(position):
-        return Accrual(experience.index, events=events, notes=experience.index_notes)
+        return LossToDate(experience.index, events=events, notes=experience.index_notes)
     notes = (*experience.notes, *_omissions(experience, events, position.inception, last))
     franchise = (contract.franchise or 0.0) if isinstance(contract, LayerContract) else 0.0
     # An event without an estimate has happened, so it counts; the notes say that its loss is lacking.
@@ -69,7 +69,7 @@ def accrue(position: Position, date: dt.date, experience: Experience) -> Accrual
     elif isinstance(contract, LayerContract) and contract.basis == "annual":
         *finished, loss = _losses_by_risk_year(position, date, events)
         written_down = math.fsum(layer(contract, total) for total in finished)
-    return Accrual(loss, len(events), min(written_down, 1.0), events, notes, experience.stale)
+    return LossToDate(loss, len(events), min(written_down, 1.0), events, notes, experience.stale)
 
 
 def layer(contract: LayerContract, loss: float) -> float:

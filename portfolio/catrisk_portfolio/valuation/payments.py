@@ -16,7 +16,7 @@ from catrisk_models.spec.instruments import (
     LossWarranty,
 )
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.valuation.loss_to_date import Accrual, exceeds, layer
+from catrisk_portfolio.valuation.loss_to_date import LossToDate, exceeds, layer
 
 FUTURE_UNIT = 25_000
 HIGHEST_LOSS_RATIO = 2
@@ -30,14 +30,16 @@ class Fixings(Protocol):
     def shortest_rate(self) -> float: ...
 
 
-def payment(position: Position, date: dt.date, accrual: Accrual, fixings: Fixings) -> float:
+def payment(position: Position, date: dt.date, loss_to_date: LossToDate, fixings: Fixings) -> float:
     """It asks only for the fixings that it needs: a put that was never triggered needs no share price."""
     match contract := position.contract:
         case EuropeanOption():
             return _option(contract.right, fixings.spot(), contract.strike)
         case CatEquityPut():
             return (
-                _option("put", fixings.spot(), contract.strike) if _is_triggered(contract, accrual) else 0.0
+                _option("put", fixings.spot(), contract.strike)
+                if _is_triggered(contract, loss_to_date)
+                else 0.0
             )
         case IndexOption():
             return _option(contract.right, fixings.index(), contract.strike)
@@ -49,9 +51,9 @@ def payment(position: Position, date: dt.date, accrual: Accrual, fixings: Fixing
         case CatFutureOption():
             return _option(contract.right, _future(fixings.index(), contract.premium), contract.strike)
         case LossWarranty():
-            return contract.limit * share_lost(contract, accrual)
+            return contract.limit * share_lost(contract, loss_to_date)
         case CatBond():
-            lost = share_lost(contract, accrual)
+            lost = share_lost(contract, loss_to_date)
             coupon = contract.coupon / contract.coupons_per_year
             if contract.floating and lost < 1:
                 coupon += math.expm1(fixings.shortest_rate() / contract.coupons_per_year)
@@ -59,16 +61,16 @@ def payment(position: Position, date: dt.date, accrual: Accrual, fixings: Fixing
             return contract.face * (coupon * (1 - lost) + principal)
 
 
-def share_lost(contract: LayerContract, accrual: Accrual) -> float:
+def share_lost(contract: LayerContract, loss_to_date: LossToDate) -> float:
     """The write-down so far, with that of the running risk year."""
-    running = 0.0 if contract.basis == "occurrence" else layer(contract, accrual.accrued_loss)
-    return min(accrual.written_down + running, 1.0)
+    running = 0.0 if contract.basis == "occurrence" else layer(contract, loss_to_date.accrued_loss)
+    return min(loss_to_date.written_down + running, 1.0)
 
 
-def _is_triggered(put: CatEquityPut, accrual: Accrual) -> bool:
+def _is_triggered(put: CatEquityPut, loss_to_date: LossToDate) -> bool:
     if put.trigger.events is not None:
-        return accrual.accrued_events >= put.trigger.events
-    return exceeds(accrual.accrued_loss, put.trigger.loss or 0.0)
+        return loss_to_date.accrued_events >= put.trigger.events
+    return exceeds(loss_to_date.accrued_loss, put.trigger.loss or 0.0)
 
 
 def _option(right: str, level: float, strike: float) -> float:

@@ -10,18 +10,18 @@ from catrisk_models.spec.market import Market
 from catrisk_models.spec.request import Request, market_fields
 from catrisk_portfolio.books.calendar import years_between
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.valuation.loss_to_date import Accrual
+from catrisk_portfolio.valuation.loss_to_date import LossToDate
 
 
 def position_request(
-    position: Position, date: dt.date, model: Model, market: Market, accrual: Accrual
+    position: Position, date: dt.date, model: Model, market: Market, loss_to_date: LossToDate
 ) -> Request:
     """The price of one unit on `date`, which must not be after expiry. It includes that day's payment."""
     instrument = instrument_on(position, date)
     so_far = {
-        name: getattr(accrual, name)
+        name: getattr(loss_to_date, name)
         for name in market_fields(instrument, model.type)
-        if name in accrual._fields
+        if name in loss_to_date._fields
     }
     return parse(Request, {"instrument": instrument, "model": model, "market": market.replace(**so_far)})
 

@@ -20,7 +20,7 @@ from catrisk_models.errors import CatriskError, InputError
 from catrisk_models.spec.base import parse
 from catrisk_portfolio.books.config import ModelTerms
 from catrisk_portfolio.market.events import matching, named
-from catrisk_portfolio.market.known import QUOTE_COLUMNS, Found, Known, Row, nothing_recent
+from catrisk_portfolio.market.known import QUOTE_COLUMNS, Found, MarketData, Row, nothing_recent
 
 WIDEST_SPOT_GAP = 0.05
 
@@ -36,7 +36,7 @@ class Sampling:
     dates: dict[str, dt.date] = field(default_factory=dict)
 
 
-def draw_samples(known: Known, model_id: str, date: dt.date) -> Sampling:
+def draw_samples(known: MarketData, model_id: str, date: dt.date) -> Sampling:
     terms = known.terms.models[model_id]
     sampling = Sampling()
     for wanted, draw in (
@@ -52,7 +52,7 @@ def draw_samples(known: Known, model_id: str, date: dt.date) -> Sampling:
     return sampling
 
 
-def _draw_catalogue(sampling: Sampling, known: Known, model_id: str, date: dt.date) -> None:
+def _draw_catalogue(sampling: Sampling, known: MarketData, model_id: str, date: dt.date) -> None:
     terms = known.terms.models[model_id]
     fit, floor = terms.fit, terms.fit.floor or 0.0
     assert fit.events is not None
@@ -89,12 +89,12 @@ def _draw_catalogue(sampling: Sampling, known: Known, model_id: str, date: dt.da
         )
 
 
-def _draw_returns(sampling: Sampling, known: Known, model_id: str, date: dt.date) -> None:
+def _draw_returns(sampling: Sampling, known: MarketData, model_id: str, date: dt.date) -> None:
     known.spot(model_id, date)  # closes too old to value with are not worth fitting
     sampling.samples["returns"] = _returns(known, known.terms.models[model_id], date)
 
 
-def _returns(known: Known, terms: ModelTerms, date: dt.date) -> ReturnSample:
+def _returns(known: MarketData, terms: ModelTerms, date: dt.date) -> ReturnSample:
     assert terms.fit.prices is not None
     rows = known.through(terms.fit.prices, date)[-RETURNS_USED - 1 :]
     adjusted = bool(rows) and all(row[2] is not None for row in rows)
@@ -102,7 +102,7 @@ def _returns(known: Known, terms: ModelTerms, date: dt.date) -> ReturnSample:
     return ReturnSample(dates=tuple(row[0] for row in rows), closes=closes, adjusted=adjusted)
 
 
-def _draw_smile(sampling: Sampling, known: Known, model_id: str, date: dt.date) -> None:
+def _draw_smile(sampling: Sampling, known: MarketData, model_id: str, date: dt.date) -> None:
     """A chain that stands in comes with its own day's spot, rates and returns, so it is not fitted again."""
     terms = known.terms.models[model_id]
     assert terms.fit.options is not None
@@ -122,7 +122,7 @@ def _draw_smile(sampling: Sampling, known: Known, model_id: str, date: dt.date) 
     )
 
 
-def _usable_chain(known: Known, terms: ModelTerms, date: dt.date) -> Found[Chain]:
+def _usable_chain(known: MarketData, terms: ModelTerms, date: dt.date) -> Found[Chain]:
     name = terms.fit.options
     assert name is not None
     problems: list[str] = []
@@ -133,7 +133,7 @@ def _usable_chain(known: Known, terms: ModelTerms, date: dt.date) -> Found[Chain
         elif problem := chain_problem(chain):
             problems.append(problem)
         else:
-            reasons = known.stood_in(name, "usable chain" if problems else "chain", day, date)
+            reasons = known.carried_forward(name, "usable chain" if problems else "chain", day, date)
             return Found(chain, day, tuple(reason + _because(problems) for reason in reasons))
     raise InputError(nothing_recent(name, "usable chain" if problems else "chain", date) + _because(problems))
 
@@ -142,7 +142,7 @@ def _because(problems: list[str]) -> str:
     return f" ({'; '.join(problems)})" if problems else ""
 
 
-def _chain(known: Known, terms: ModelTerms, day: dt.date, row: Row, date: dt.date) -> Chain | str:
+def _chain(known: MarketData, terms: ModelTerms, day: dt.date, row: Row, date: dt.date) -> Chain | str:
     """The chain of `day`, or why there is none. Its row has the reader's refusal in place of the quotes."""
     _, spot, quotes = row
     if isinstance(quotes, str):
@@ -160,7 +160,7 @@ def _chain(known: Known, terms: ModelTerms, day: dt.date, row: Row, date: dt.dat
     )
 
 
-def _close_on(known: Known, terms: ModelTerms, date: dt.date) -> float | None:
+def _close_on(known: MarketData, terms: ModelTerms, date: dt.date) -> float | None:
     assert terms.fit.prices is not None
     rows = known.through(terms.fit.prices, date)
     return rows[-1][1] if rows and rows[-1][0] == date.isoformat() else None

@@ -20,7 +20,7 @@ from catrisk_models.spec.losses import Losses
 from catrisk_models.spec.market import Market
 from catrisk_portfolio.books.assembly import Pieces, assemble
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.market.known import Found, Known
+from catrisk_portfolio.market.known import Found, MarketData
 from catrisk_portfolio.market.loss_tables import table_severity
 from catrisk_portfolio.valuation.quotes import quoted_requests
 from catrisk_portfolio.valuation.samples import Sampling
@@ -53,7 +53,7 @@ class ModelState(Spec):
 class StateBuilder:
     """Gathers one model's state, and every reason that it has none."""
 
-    known: Known
+    known: MarketData
     model_id: str
     date: dt.date
     failures: list[str] = field(default_factory=list)

@@ -8,11 +8,11 @@ from catrisk_models.errors import CatriskError
 from catrisk_models.pricing import price
 from catrisk_models.spec.request import Request
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.valuation.day import Day, ModelState
+from catrisk_portfolio.valuation.day import ModelState, ValuationDay
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mark:
+class PositionValue:
     """`price`, its numerical `error` and its calibration range, `low` to `high`, are for one unit.
 
     A failed mark has no price or value, but keeps any cash that is known.
@@ -31,13 +31,15 @@ class Mark:
     greeks: dict[str, float] | None = None
 
 
-def mark(day: Day, position: Position, state: ModelState, *, greeks: bool = False) -> Mark:
+def value_position(
+    day: ValuationDay, position: Position, state: ModelState, *, greeks: bool = False
+) -> PositionValue:
     """Values a position that has a row on the day. What goes wrong is in the status and message."""
     try:
         holding = day.holding(position, state)
         priced = price(holding.request, greeks=greeks) if holding.request else None
     except CatriskError as refusal:
-        return failed_mark(day, position, str(refusal))
+        return failed_value(day, position, str(refusal))
     notes = [*holding.stale, *holding.notes]
     low = high = None
     if holding.request is None or priced is None:
@@ -48,7 +50,7 @@ def mark(day: Day, position: Position, state: ModelState, *, greeks: bool = Fals
         except CatriskError as refusal:
             notes.append(f"the price has no calibration range: {refusal}")
     unit_price = priced.price if priced else 0.0
-    return Mark(
+    return PositionValue(
         quantity=holding.quantity,
         price=unit_price,
         value=holding.quantity * unit_price + 0.0,  # a short position is worth 0, not −0
@@ -63,17 +65,17 @@ def mark(day: Day, position: Position, state: ModelState, *, greeks: bool = Fals
     )
 
 
-def failed_mark(day: Day, position: Position, reason: str) -> Mark:
+def failed_value(day: ValuationDay, position: Position, reason: str) -> PositionValue:
     """The row of a position that has no price. A coupon is paid whatever becomes of the model."""
     try:
         cash, stale, notes = day.cash(position)
     except CatriskError as refusal:
         reasons = dict.fromkeys((reason, str(refusal)))
-        return Mark(
+        return PositionValue(
             quantity=position.quantity_on(day.date), cash=None, status="failed", message="; ".join(reasons)
         )
     message = "; ".join((reason, *stale, *notes))
-    return Mark(quantity=position.quantity_on(day.date), cash=cash, status="failed", message=message)
+    return PositionValue(quantity=position.quantity_on(day.date), cash=cash, status="failed", message=message)
 
 
 def _calibration_range(request: Request, central: float, state: ModelState) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from catrisk_portfolio.books.calendar import Calendar
 from catrisk_portfolio.books.load import Book
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.market.data import BookData
-from catrisk_portfolio.valuation.day import Day
+from catrisk_portfolio.valuation.day import ValuationDay
 from catrisk_scheduler.nightly.task_graph import Holdings, RunGraph
 from catrisk_worker.stored.inputs import RunInputs
 
@@ -64,7 +64,7 @@ class Planner:
             sources=add("sources", lambda: provenance),
             documents=bundle,
             graph=lambda: RunGraph(
-                Day(book.terms, known, date), digest, holdings, bundle, self._shard_size
+                ValuationDay(book.terms, known, date), digest, holdings, bundle, self._shard_size
             ).build(),
         )
 

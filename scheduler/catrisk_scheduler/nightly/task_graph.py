@@ -12,7 +12,7 @@ from catrisk_models.spec.grid import Axes
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.risk.losses import groups_of, sampling_of
 from catrisk_portfolio.risk.positions import has_position_risk
-from catrisk_portfolio.valuation.day import Day
+from catrisk_portfolio.valuation.day import ValuationDay
 
 # Points of a grid share their transforms, so a shard holds more of them than it would positions.
 POINTS_PER_POSITION = 10
@@ -41,7 +41,7 @@ class RunGraph:
 
     def __init__(
         self,
-        day: Day,
+        day: ValuationDay,
         inputs: str,
         holdings: Mapping[str, Sequence[Holdings]],
         bundle: Bundle,
@@ -146,7 +146,7 @@ class RunGraph:
             map(self._is_fitted, self.day.terms.upstream(model_id))
         )
 
-    def _quoted(self, day: Day, model_id: str) -> str:
+    def _quoted(self, day: ValuationDay, model_id: str) -> str:
         quoted = set(day.quoted(model_id))
         parts = self.holdings.get(model_id, ()) if quoted else ()
         return self.bundle.add(

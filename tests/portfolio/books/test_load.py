@@ -5,7 +5,7 @@ import pytest
 
 from catrisk_models.errors import InputError
 from catrisk_models.spec.base import parse
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.load import load_book
 from catrisk_portfolio.books.position import Position
 from tests.portfolio.books.folder import GIVEN_LOSSES, HEADING, WIND, data_set, position, write_book
@@ -236,7 +236,7 @@ def test_terms_and_positions_survive_json_and_hold_no_path(tmp_path):
     text = LIST + WIND + bond(quantity=None, trades=trades, actuals='"list"') + grid
     book = load_book(write_book(tmp_path, text, list=EVENTS))
     stored = json.dumps(book.terms.plain(), sort_keys=True)
-    assert parse(Terms, json.loads(stored)) == book.terms
+    assert parse(BookConfig, json.loads(stored)) == book.terms
     assert ".csv" not in stored
     (held,) = book.positions
     assert parse(Position, json.loads(json.dumps(held.plain()))) == held

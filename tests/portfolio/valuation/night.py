@@ -8,11 +8,11 @@ from graphlib import TopologicalSorter
 from catrisk_models.calibration.fit import calibrate
 from catrisk_models.errors import FitError
 from catrisk_models.spec.base import parse
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.load import load_book
 from catrisk_portfolio.market.data import BookData
-from catrisk_portfolio.valuation.day import Day, ModelState
-from catrisk_portfolio.valuation.values import mark
+from catrisk_portfolio.valuation.day import ModelState, ValuationDay
+from catrisk_portfolio.valuation.values import value_position
 
 
 def stored(data):
@@ -31,11 +31,11 @@ class Nights:
     def __init__(self, path):
         self.book = load_book(path)
         self.data = BookData.read(self.book)
-        self.terms = parse(Terms, stored(self.book.terms.plain()))
+        self.terms = parse(BookConfig, stored(self.book.terms.plain()))
 
     def day(self, when):
         when = date.fromisoformat(str(when))
-        return Day(self.terms, stored(self.data.known_on(when)), when)
+        return ValuationDay(self.terms, stored(self.data.known_on(when)), when)
 
     def states(self, day):
         states = {}
@@ -53,8 +53,8 @@ class Nights:
         day = self.day(when)
         states = self.states(day)
         held = [p.known_on(day.date) for p in self.book.positions if p.has_row(day.date, day.previous_date)]
-        return {position.id: mark(day, position, states[position.model]) for position in held}
+        return {position.id: value_position(day, position, states[position.model]) for position in held}
 
-    def mark(self, when):
+    def value_position(self, when):
         (only,) = self.marks(when).values()
         return only

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from catrisk_portfolio.market.events import Event
-from catrisk_portfolio.valuation.loss_to_date import accrue
+from catrisk_portfolio.valuation.loss_to_date import count_losses
 from tests.portfolio.books.folder import GIVEN_LOSSES, WIND, data_set, position, write_book
 from tests.portfolio.valuation.night import Nights
 
@@ -86,15 +86,18 @@ def test_yesterday_knows_only_what_it_knew(tmp_path):
         write_book(tmp_path, data_set("list", "events") + WIND + position(actuals='"list"'), list=REVISED)
     )
     today, (held,) = nights.day("2024-04-02"), nights.book.positions
-    assert (today.previous().accrual(held).accrued_loss, today.accrual(held).accrued_loss) == (80, 110)
-    assert [event.name for event in today.accrual(held).events] == ["Alma"]
+    assert (today.previous().loss_to_date(held).accrued_loss, today.loss_to_date(held).accrued_loss) == (
+        80,
+        110,
+    )
+    assert [event.name for event in today.loss_to_date(held).events] == ["Alma"]
 
 
 def test_an_event_can_be_added_to_what_has_happened(tmp_path):
     nights = Nights(write_book(tmp_path, ON_WIND + position(), list=EVENTS))
     day, (held,) = nights.day("2024-03-01"), nights.book.positions
     worse = day.experience(held).with_events([Event(date(2024, 3, 1), 40, 40)])
-    assert accrue(held, day.date, worse).accrued_loss == 190
+    assert count_losses(held, day.date, worse).accrued_loss == 190
 
 
 def test_perils_add_up_and_an_event_counts_once(tmp_path):

@@ -19,7 +19,7 @@ from catrisk_models.year_loss.measures import Tails
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.risk.losses import (
     Holder,
-    Stakes,
+    NetPositions,
     distribution_rows,
     groups_of,
     left_out_rows,
@@ -34,7 +34,9 @@ _MOST_REMEMBERED = 10_000_000  # 80 MB of losses
 def loss_paths(database: Database, claim: Claim) -> Outcome:
     assert claim.span is not None
     paths = sampling_of(day_of(database, claim.payload).terms).paths_in(claim.span)
-    sample = together((stakes.group.sample(claim.span) for stakes in _groups(database, claim)), len(paths))
+    sample = together(
+        (net_positions.group.sample(claim.span) for net_positions in _groups(database, claim)), len(paths)
+    )
     outcome = Outcome()
     outcome.result = outcome.documents.add([losses.tolist() for losses in sample])
     return outcome
@@ -47,8 +49,8 @@ def tail_contributions(database: Database, claim: Claim) -> Outcome:
     tails = _stored_tails(database, tuple(need.result for need in blocks))[1]
     rows = [
         row
-        for stakes in _groups(database, claim, only=claim.payload["model"])
-        for row in stakes.contributions(tails)
+        for net_positions in _groups(database, claim, only=claim.payload["model"])
+        for row in net_positions.contributions(tails)
     ]
     return Outcome(rows={"contributions": rows})
 
@@ -74,15 +76,16 @@ def loss_distribution(database: Database, claim: Claim) -> Outcome:
 def _all_at_once(database: Database, claim: Claim) -> Outcome:
     terms = day_of(database, claim.payload).terms
     sampling, groups = sampling_of(terms), list(_groups(database, claim))
-    remember = sum(len(stakes.group) for stakes in groups) * sampling.paths <= _MOST_REMEMBERED
+    remember = sum(len(net_positions.group) for net_positions in groups) * sampling.paths <= _MOST_REMEMBERED
     try:
         sample = together(
-            (stakes.group.sample(sampling.blocks, remember=remember) for stakes in groups), sampling.paths
+            (net_positions.group.sample(sampling.blocks, remember=remember) for net_positions in groups),
+            sampling.paths,
         )
     except CatriskError as refusal:
         return _nothing(database, claim, str(refusal))
     tails = Tails(sample.aggregate)
-    parts = [row for stakes in groups for row in stakes.contributions(tails)]
+    parts = [row for net_positions in groups for row in net_positions.contributions(tails)]
     rows = distribution_rows(terms, sample, tails, [row for row in parts if row["level"] == "model"])
     return Outcome(rows=rows | {"contributions": [*rows["contributions"], *parts]})
 
@@ -94,7 +97,7 @@ def _nothing(database: Database, claim: Claim, reason: str) -> Outcome:
     return Outcome(rows=no_distribution(day.terms, count, reason))
 
 
-def _groups(database: Database, claim: Claim, only: str | None = None) -> Iterator[Stakes]:
+def _groups(database: Database, claim: Claim, only: str | None = None) -> Iterator[NetPositions]:
     """One at a time, from the models that the task needs. With `only`, the others bring just their perils."""
     day = day_of(database, claim.payload)
     built = {need.payload["model"]: need for need in claim.needs if need.kind == "model"}
@@ -106,7 +109,7 @@ def _groups(database: Database, claim: Claim, only: str | None = None) -> Iterat
             )
             for model in models
         }
-        yield Stakes(day, holders)
+        yield NetPositions(day, holders)
 
 
 def _positions(database: Database, claim: Claim, model: str) -> Iterable[Position]:

@@ -9,7 +9,7 @@ from catrisk_db.database import Database
 from catrisk_db.queries import history
 from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_db.schema import State
-from catrisk_portfolio.valuation.values import failed_mark
+from catrisk_portfolio.valuation.values import failed_value
 from catrisk_worker.handlers.grids import failed_points
 from catrisk_worker.handlers.prices import price_row
 from catrisk_worker.stored.inputs import day_of, positions_of, why_not
@@ -23,7 +23,7 @@ def total(database: Database, claim: Claim) -> Outcome:
     for need in claim.needs:
         if need.kind == "prices" and need.state is not State.DONE:
             for position in positions_of(database, need.payload, need.span):
-                prices.append(price_row(position, failed_mark(day, position, why_not(need))))
+                prices.append(price_row(position, failed_value(day, position, why_not(need))))
         elif need.kind == "grid" and need.span and need.state is State.EXHAUSTED:
             points += failed_points(day.terms.grids[need.payload["grid"]], need.span, why_not(need))
     stored = history.of_run(

@@ -8,7 +8,7 @@ from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_models.spec.request import Request
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.valuation.day import ModelState
-from catrisk_portfolio.valuation.values import Mark, mark
+from catrisk_portfolio.valuation.values import PositionValue, value_position
 from catrisk_worker.stored.inputs import day_of, positions_of, state_of
 
 _FIGURES = ("quantity", "price", "value", "cash", "error", "low", "high", "status", "message")
@@ -17,7 +17,7 @@ _FIGURES = ("quantity", "price", "value", "cash", "error", "low", "high", "statu
 def price_shard(database: Database, claim: Claim) -> Outcome:
     day, state = day_of(database, claim.payload), state_of(database, claim.needs[0])
     positions = positions_of(database, claim.payload, claim.span)
-    marks = [mark(day, position, state) for position in positions]
+    marks = [value_position(day, position, state) for position in positions]
     rows = [
         price_row(position, marked) | {"request": marked.request and _own_part(marked.request, state)}
         for position, marked in zip(positions, marks, strict=True)
@@ -25,7 +25,7 @@ def price_shard(database: Database, claim: Claim) -> Outcome:
     return Outcome(rows={"prices": rows})
 
 
-def price_row(position: Position, marked: Mark) -> dict[str, Any]:
+def price_row(position: Position, marked: PositionValue) -> dict[str, Any]:
     names = {"position": position.id, "model": position.model, "instrument": position.contract.type}
     return names | {name: getattr(marked, name) for name in _FIGURES}
 

@@ -10,9 +10,9 @@ from catrisk_db.documents import fetch
 from catrisk_db.queue.leases import Need
 from catrisk_models.pricing import ENGINE_VERSION
 from catrisk_models.spec.base import Spec, parse
-from catrisk_portfolio.books.config import Terms
+from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.valuation.day import Day, ModelState
+from catrisk_portfolio.valuation.day import ModelState, ValuationDay
 
 
 class RunInputs(Spec):
@@ -33,7 +33,7 @@ class OtherEngineError(Exception):
     """Not bad input: during an upgrade, the next attempt may reach a worker of the right version."""
 
 
-def day_of(database: Database, payload: Mapping[str, Any]) -> Day:
+def day_of(database: Database, payload: Mapping[str, Any]) -> ValuationDay:
     """The day that a task works on: its run's, or with `previous` the business day before."""
     return _day(database, payload["inputs"], payload.get("previous", False))
 
@@ -62,7 +62,7 @@ def why_not(need: Need) -> str:
 
 
 @lru_cache(maxsize=8)
-def _day(database: Database, digest: str, previous: bool) -> Day:
+def _day(database: Database, digest: str, previous: bool) -> ValuationDay:
     if previous:
         return _day(database, digest, False).previous()
     inputs = parse(RunInputs, fetch(database, digest))
@@ -71,12 +71,12 @@ def _day(database: Database, digest: str, previous: bool) -> Day:
             f"the run was planned for version {inputs.engine_version} of the engines "
             f"and this worker has version {ENGINE_VERSION}"
         )
-    return Day(_terms(database, inputs.terms), StoredParts(database, inputs.data), inputs.date)
+    return ValuationDay(_terms(database, inputs.terms), StoredParts(database, inputs.data), inputs.date)
 
 
 @lru_cache(maxsize=4)
-def _terms(database: Database, digest: str) -> Terms:
-    return parse(Terms, fetch(database, digest))
+def _terms(database: Database, digest: str) -> BookConfig:
+    return parse(BookConfig, fetch(database, digest))
 
 
 @lru_cache(maxsize=16)

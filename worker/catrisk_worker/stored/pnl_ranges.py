@@ -12,10 +12,10 @@ from catrisk_db.queries import risk
 from catrisk_db.runs import Run
 from catrisk_models.errors import InputError
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.risk.pnl import Move
+from catrisk_portfolio.risk.pnl import PnlAttribution
 from catrisk_portfolio.risk.pnl_range import over_span
 from catrisk_portfolio.risk.rows import Row, joined, lacking, position_row
-from catrisk_portfolio.valuation.day import Day
+from catrisk_portfolio.valuation.day import ValuationDay
 from catrisk_worker.stored.runs import StoredRun
 
 
@@ -71,7 +71,7 @@ def _revalued(start: StoredRun, end: StoredRun, only: Collection[str] | None = N
     for model, terms in end.day.terms.models.items():
         before = start.positions(model) if start.day.terms.models.get(model, terms).type == terms.type else {}
         after = end.positions(model)
-        move = Move(model, start.close(model), end.close(model))
+        move = PnlAttribution(model, start.close(model), end.close(model))
         for id, position in (before | after).items():
             is_kept = id in before and position.known_on(first) == before[id]
             is_wanted = only is None or id in only
@@ -85,7 +85,7 @@ def _revalued(start: StoredRun, end: StoredRun, only: Collection[str] | None = N
                 yield position_row(position, partial(_run_off, move, position, first))
 
 
-def _run_off(move: Move, position: Position, first: dt.date) -> Row:
+def _run_off(move: PnlAttribution, position: Position, first: dt.date) -> Row:
     """The move of a position that has left the book by the later run, which so knows nothing of it."""
     row = move.explain(position, 0.0)
     if position.trades is None or position.expiry == first:
@@ -94,5 +94,5 @@ def _run_off(move: Move, position: Position, first: dt.date) -> Row:
     return row | {"message": joined([row["message"], doubt])}
 
 
-def _can_settle(position: Position, day: Day) -> bool:
+def _can_settle(position: Position, day: ValuationDay) -> bool:
     return position.actuals is None or position.actuals.events in day.terms.data

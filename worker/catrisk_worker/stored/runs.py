@@ -16,7 +16,7 @@ from catrisk_portfolio.books.risk_terms import Scenario
 from catrisk_portfolio.risk.close import Close
 from catrisk_portfolio.risk.rows import Row, lacking, position_row
 from catrisk_portfolio.risk.scenarios import Stress, scenario_totals
-from catrisk_portfolio.valuation.day import Day, ModelState
+from catrisk_portfolio.valuation.day import ModelState, ValuationDay
 from catrisk_worker.stored.inputs import day_of, holdings_of, positions_of, stored_state
 
 
@@ -27,7 +27,7 @@ class StoredRun:
         self.run, self._database = run, database
 
     @cached_property
-    def day(self) -> Day:
+    def day(self) -> ValuationDay:
         if self.run.engine_version != ENGINE_VERSION:
             raise ConflictError(
                 f"{self.run.book} on {self.run.date} was valued by other engines than these; run it again"

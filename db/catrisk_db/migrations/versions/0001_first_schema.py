@@ -9,7 +9,7 @@ down_revision = None
 Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 Name = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 Json = sa.JSON(none_as_null=True)
-Moment = sa.DateTime(timezone=True)
+Timestamp = sa.DateTime(timezone=True)
 
 _CURRENT_RUNS = """
 CREATE VIEW current_runs AS
@@ -79,9 +79,9 @@ def _create_tables() -> None:
         "alerts",
         sa.Column("key", Name, nullable=False),
         sa.Column("body", Json, nullable=False),
-        sa.Column("raised_at", Moment, nullable=False),
+        sa.Column("raised_at", Timestamp, nullable=False),
         sa.Column("attempts", sa.Integer(), nullable=False),
-        sa.Column("send_at", Moment),
+        sa.Column("send_at", Timestamp),
         sa.PrimaryKeyConstraint("key", name="alerts_pk"),
     )
     op.create_table(
@@ -92,7 +92,7 @@ def _create_tables() -> None:
         sa.Column("timezone", sa.Text(), nullable=False),
         sa.Column("calendar", sa.Text(), nullable=False),
         sa.Column("next_date", sa.Date(), nullable=False),
-        sa.Column("added_at", Moment, nullable=False),
+        sa.Column("added_at", Timestamp, nullable=False),
         sa.PrimaryKeyConstraint("name", name="books_pk"),
     )
     op.create_table(
@@ -330,8 +330,8 @@ def _create_tables() -> None:
         sa.Column("name", Name, nullable=False),
         sa.Column("digest", Name, nullable=False),
         sa.Column("role", sa.Text(), nullable=False),
-        sa.Column("created_at", Moment, nullable=False),
-        sa.Column("revoked_at", Moment),
+        sa.Column("created_at", Timestamp, nullable=False),
+        sa.Column("revoked_at", Timestamp),
         sa.PrimaryKeyConstraint("name", name="tokens_pk"),
         sa.UniqueConstraint("digest", name="tokens_digest_key"),
     )
@@ -342,8 +342,8 @@ def _create_tables() -> None:
         sa.Column("title", sa.Text(), nullable=False),
         sa.Column("request", Name, nullable=False),
         sa.Column("submitted_by", Name, nullable=False),
-        sa.Column("submitted_at", Moment, nullable=False),
-        sa.Column("cancelled_at", Moment),
+        sa.Column("submitted_at", Timestamp, nullable=False),
+        sa.Column("cancelled_at", Timestamp),
         sa.ForeignKeyConstraint(["request"], ["documents.digest"], name="jobs_request_fk"),
         sa.PrimaryKeyConstraint("id", name="jobs_pk"),
     )
@@ -366,8 +366,8 @@ def _create_tables() -> None:
         sa.Column("inputs", Name, nullable=False),
         sa.Column("sources", Name, nullable=False),
         sa.Column("engine_version", sa.Integer(), nullable=False),
-        sa.Column("planned_at", Moment, nullable=False),
-        sa.Column("finished_at", Moment),
+        sa.Column("planned_at", Timestamp, nullable=False),
+        sa.Column("finished_at", Timestamp),
         sa.ForeignKeyConstraint(["inputs"], ["documents.digest"], name="runs_inputs_fk"),
         sa.ForeignKeyConstraint(["job_id"], ["jobs.id"], name="runs_job_id_fk"),
         sa.ForeignKeyConstraint(["sources"], ["documents.digest"], name="runs_sources_fk"),
@@ -379,8 +379,8 @@ def _create_tables() -> None:
         "ticks",
         sa.Column("book", Name, nullable=False),
         sa.Column("date", sa.Date(), nullable=False),
-        sa.Column("due_at", Moment, nullable=False),
-        sa.Column("tried_at", Moment, nullable=False),
+        sa.Column("due_at", Timestamp, nullable=False),
+        sa.Column("tried_at", Timestamp, nullable=False),
         sa.Column("attempts", sa.Integer(), nullable=False),
         sa.Column("job_id", Id),
         sa.Column("message", sa.Text()),
@@ -407,10 +407,10 @@ def _create_tables() -> None:
         sa.Column("dispatches", sa.Integer(), server_default="0", nullable=False),
         sa.Column("provisional", sa.Boolean(), server_default=sa.false(), nullable=False),
         sa.Column("worker", sa.Text()),
-        sa.Column("dispatched_at", Moment),
-        sa.Column("started_at", Moment),
-        sa.Column("lease_ends_at", Moment),
-        sa.Column("finished_at", Moment),
+        sa.Column("dispatched_at", Timestamp),
+        sa.Column("started_at", Timestamp),
+        sa.Column("lease_ends_at", Timestamp),
+        sa.Column("finished_at", Timestamp),
         sa.Column("result", Name),
         sa.Column("message", sa.Text()),
         sa.ForeignKeyConstraint(["result"], ["documents.digest"], name="tasks_result_fk"),
@@ -434,7 +434,7 @@ def _create_tables() -> None:
         sa.Column("id", Id, nullable=False),
         sa.Column("task_id", Id, nullable=False),
         sa.Column("attempt", sa.Integer(), nullable=False),
-        sa.Column("at", Moment, nullable=False),
+        sa.Column("at", Timestamp, nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("message", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(["task_id"], ["tasks.id"], name="incidents_task_id_fk"),

@@ -205,9 +205,9 @@ def _convolve(
     for count, (law, weights, distance) in enumerate(zip(laws, cash, distances, strict=True), start=1):
         # An error matters as much as its move is likely, and as the cash that depends on its date.
         likelihood = np.abs(state[0].sum(axis=1))[years.source]
-        stakes = np.abs(weights)
-        stakes[-1] += sum(abs(weight) for later in cash[count:] for weight in later)
-        roots = np.sqrt(np.outer(stakes, likelihood) + 1e-20).reshape(-1, 1)
+        net_positions = np.abs(weights)
+        net_positions[-1] += sum(abs(weight) for later in cash[count:] for weight in later)
+        roots = np.sqrt(np.outer(net_positions, likelihood) + 1e-20).reshape(-1, 1)
         year, errors = lattice.year(law, distance, slack, aim / len(laws) / roots.sum() / roots, count == 1)
         year = year.reshape(len(year), len(weights), -1, nodes)
         errors = errors.reshape(len(weights), -1) @ likelihood

@@ -10,7 +10,7 @@ from catrisk_models.distributions.perils import mean_loss, perils_of
 from catrisk_models.distributions.severity import TIE
 from catrisk_models.engines.exact.compound import compound_of
 from catrisk_models.engines.exact.factor_puts import factor_puts
-from catrisk_models.engines.exact.fourier import LogLaw, fourier_puts
+from catrisk_models.engines.exact.fourier import LogDistribution, fourier_puts
 from catrisk_models.engines.exact.inversion import AIM, SAFETY, Estimate
 from catrisk_models.engines.exact.points import Points, Valuation
 from catrisk_models.engines.exact.share import Shocks, shocks_of
@@ -74,7 +74,7 @@ def trigger_loss(put: CatEquityPut, model: CatEquity) -> float:
     return multiple * mean
 
 
-def _triggered(put: CatEquityPut, model: CatEquity, market: Market, shocks: Shocks) -> LogLaw | None:
+def _triggered(put: CatEquityPut, model: CatEquity, market: Market, shocks: Shocks) -> LogDistribution | None:
     """The shocks on the paths that meet the trigger; None if there are none."""
     if put.trigger.events is not None:
         needed = put.trigger.events - (market.accrued_events or 0)
@@ -105,7 +105,7 @@ def _again_on_stairs(law: EnoughLoss, factor: Factor, log_strikes: Array, first:
     return Estimate(puts, error)
 
 
-def _chance(law: LogLaw, shocks: Shocks) -> Estimate:
+def _chance(law: LogDistribution, shocks: Shocks) -> Estimate:
     """The probability of the paths that `law` covers."""
     if isinstance(law, EnoughLoss) and not any(severity.lowest for severity in shocks.severities):
         below = compound_of(shocks.perils, (shocks.expiry,)).below(np.array([law.level]), slack=law.slack)

@@ -12,7 +12,7 @@ from catrisk_models.distributions.memory import remembered
 from catrisk_models.distributions.perils import MAX_EVENTS
 from catrisk_models.engines.exact.atoms import Atoms
 from catrisk_models.engines.exact.factor_puts import factor_puts
-from catrisk_models.engines.exact.fourier import POWERS, LogLaw, Transform, fourier_puts
+from catrisk_models.engines.exact.fourier import POWERS, LogDistribution, Transform, fourier_puts
 from catrisk_models.engines.exact.index import Index, value_on_index
 from catrisk_models.engines.exact.inversion import AIM, Estimate
 from catrisk_models.engines.exact.nufft import frequencies
@@ -23,7 +23,7 @@ from catrisk_models.spec.dynamics import ExponentialIndex
 from catrisk_models.spec.instruments import IndexContract
 
 
-class _Jumps(LogLaw):
+class _Jumps(LogDistribution):
     """A Poisson number of jumps location − scale·ln G, less what makes e^X have mean 1.
 
     G is gamma with the shape scale + `margin`; the margin is what keeps the mean finite.

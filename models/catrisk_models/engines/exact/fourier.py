@@ -50,7 +50,7 @@ class Transform(NamedTuple):
     noise: float
 
 
-class LogLaw(ABC):
+class LogDistribution(ABC):
     """The law of X, or a part of it, such as that on the paths that meet a trigger."""
 
     effort = 0.0
@@ -101,7 +101,7 @@ class LogLaw(ABC):
         return found
 
 
-def fourier_puts(law: LogLaw, factor: Factor, log_strikes: Array) -> Estimate:
+def fourier_puts(law: LogDistribution, factor: Factor, log_strikes: Array) -> Estimate:
     """E[(1 − M·e^X/strike)⁺]: the put for each unit of its strike."""
     log_moments, lowest = _lowest_log_strikes(factor, law.moments.tobytes(), law.effort)
     best = ((log_strikes[:, None] >= lowest) * _LINES).max(axis=1)
@@ -173,7 +173,7 @@ def _cut_off(factor: Factor, power: float) -> tuple[float, float]:
 class _Line:
     """The sum along one line: whole if the factor cuts it short, or else filtered and without its atoms."""
 
-    def __init__(self, law: LogLaw, factor: Factor, power: float, count: int) -> None:
+    def __init__(self, law: LogDistribution, factor: Factor, power: float, count: int) -> None:
         self.law, self.factor, self.power = law, factor, power
         self.period = DAMPING / power
         frequency, self.left = _cut_off(factor, power)

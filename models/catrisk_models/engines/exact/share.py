@@ -10,12 +10,12 @@ from catrisk_models.distributions.memory import remembered
 from catrisk_models.distributions.perils import Peril
 from catrisk_models.engines.exact.atoms import Atoms, atoms_of
 from catrisk_models.engines.exact.combs import comb_spacing
-from catrisk_models.engines.exact.fourier import POWERS, LogLaw, Transform
+from catrisk_models.engines.exact.fourier import POWERS, LogDistribution, Transform
 from catrisk_models.engines.exact.nufft import frequencies, power_of_two
 from catrisk_models.engines.exact.transforms import size_transform
 
 
-class Shocks(LogLaw):
+class Shocks(LogDistribution):
     """X on all paths."""
 
     def __init__(self, perils: tuple[Peril, ...], drop: float, expiry: float) -> None:

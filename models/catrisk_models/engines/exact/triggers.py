@@ -10,7 +10,7 @@ from catrisk_models.distributions.memory import remembered
 from catrisk_models.engines.exact.atoms import Atoms, most_events
 from catrisk_models.engines.exact.by_count import untriggered_by_count
 from catrisk_models.engines.exact.combs import spacing_near
-from catrisk_models.engines.exact.fourier import LogLaw, Transform
+from catrisk_models.engines.exact.fourier import LogDistribution, Transform
 from catrisk_models.engines.exact.inversion import ALIASING, DAMPING, REACH, span_for
 from catrisk_models.engines.exact.nufft import frequencies, power_of_two
 from catrisk_models.engines.exact.share import Shocks
@@ -21,7 +21,7 @@ _FIRST_COUNT = 128
 _BLOCK = 2**16
 
 
-class _Triggered(LogLaw):
+class _Triggered(LogDistribution):
     def __init__(self, shocks: Shocks) -> None:
         self.shocks, self.effort = shocks, shocks.effort
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from catrisk.web.parts import Block, Link
+from catrisk.web.parts import Block, Download, Link
 from catrisk.web.view import View
 
 Tone = Literal["good", "info", "warning", "bad"]

@@ -30,7 +30,7 @@ def day_of(time: float) -> int:
 
 
 def turn(request: Request) -> tuple[int, int]:
-    """The order in which `SimulatedPaths.level` must meet a model's contracts: by walk, and then by expiry."""
+    """The order in which `SimulatedPaths.level` must meet contracts: by walk, then by expiry."""
     contract = request.instrument
     if isinstance(request.model, LossIndex) and isinstance(contract, IndexContract):
         return day_of(contract.period_end), day_of(contract.expiry)

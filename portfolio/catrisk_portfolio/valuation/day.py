@@ -23,7 +23,7 @@ from catrisk_portfolio.valuation.requests import position_request
 from catrisk_portfolio.valuation.samples import Sampling, draw_samples
 from catrisk_portfolio.valuation.states import ModelState, StateBuilder
 
-__all__ = ["Cash", "Day", "Holding", "ModelState"]
+__all__ = ["Cash", "Holding", "ModelState", "ValuationDay"]
 
 
 class Cash(NamedTuple):
@@ -56,7 +56,7 @@ class ValuationDay:
         self._samplings: dict[str, Sampling] = {}
         self._experiences: dict[tuple[str, str, dt.date], Experience] = {}
 
-    def previous(self) -> "Day":
+    def previous(self) -> "ValuationDay":
         """The business day before, knowing only what it knew then."""
         return ValuationDay(self.terms, self.known, self.previous_date)
 

@@ -33,7 +33,7 @@ def closes(days):
 def test_rates_stand_in_for_five_business_days(tmp_path, when, status, message):
     marked = Nights(
         write_book(tmp_path, data_set("curve", "rates") + WIND + position(), ON_CURVE, curve=CURVE)
-    ).mark(when)
+    ).value_position(when)
     assert marked.status == status
     assert message in marked.message
 
@@ -68,8 +68,8 @@ def test_an_event_list_that_has_ended_is_stale(tmp_path):
         data_set("list", "events", "observed = [2020-01-01, 2024-03-01]") + WIND + position(actuals='"list"')
     )
     nights = Nights(write_book(tmp_path, text, list="date,loss\n2021-01-05,5\n"))
-    assert nights.mark("2024-03-01").status == "ok"
-    late = nights.mark("2024-03-04")
+    assert nights.value_position("2024-03-01").status == "ok"
+    late = nights.value_position("2024-03-04")
     assert (late.status, late.message) == ("stale", "list lists events only through 2024-03-01")
 
 
@@ -189,7 +189,7 @@ def test_check_finds_nothing_in_a_sound_book(tmp_path):
 
 def test_a_list_with_no_events_yet_means_that_nothing_has_accrued(tmp_path):
     text = data_set("list", "events") + WIND + position(actuals='{ events = "list", where.peril = "Wind" }')
-    marked = Nights(write_book(tmp_path, text, list="date,loss,peril\n")).mark("2024-03-01")
+    marked = Nights(write_book(tmp_path, text, list="date,loss,peril\n")).value_position("2024-03-01")
     assert (marked.status, marked.message, marked.request.market.accrued_loss) == ("ok", None, 0)
 
 

@@ -61,14 +61,14 @@ def test_each_basis(tmp_path, terms, when, accrued_loss, written_down):
 
 def test_the_request_carries_calendar_dates(tmp_path):
     nights = Nights(write_book(tmp_path, ON_WIND + bond(basis='"annual"', coupons_per_year=2), list=EVENTS))
-    contract = nights.mark("2024-06-28").request.instrument
+    contract = nights.value_position("2024-06-28").request.instrument
     assert [round(365 * time) for time in contract.coupon_times] == [2, 186, 367, 551]
     assert [round(365 * time) for time in contract.reset_times] == [186, 551]
 
 
 def test_nothing_accrues_after_the_loss_period(tmp_path):
     option = position(type='"index_option"', right='"call"', strike=100, loss_period_end="2024-06-30")
-    request = Nights(write_book(tmp_path, ON_WIND + option, list=EVENTS)).mark("2024-07-10").request
+    request = Nights(write_book(tmp_path, ON_WIND + option, list=EVENTS)).value_position("2024-07-10").request
     assert (request.market.accrued_loss, request.instrument.loss_period_end) == (150, -10 / 365)
 
 
@@ -76,9 +76,15 @@ def test_the_latest_estimate_reported_by_the_date_is_settled_on(tmp_path):
     text = data_set("list", "events") + WIND + position(actuals='"list"')
     nights = Nights(write_book(tmp_path, text, list=REVISED))
     dates = ("2024-03-04", "2024-03-05", "2024-04-01", "2024-04-02", "2024-05-02")
-    assert [nights.mark(when).request.market.accrued_loss for when in dates] == [0, 80, 80, 110, 110]
-    assert nights.mark("2024-05-31").message is None
-    assert "no loss is estimated yet for Berta" in nights.mark("2024-06-03").message
+    assert [nights.value_position(when).request.market.accrued_loss for when in dates] == [
+        0,
+        80,
+        80,
+        110,
+        110,
+    ]
+    assert nights.value_position("2024-05-31").message is None
+    assert "no loss is estimated yet for Berta" in nights.value_position("2024-06-03").message
 
 
 def test_yesterday_knows_only_what_it_knew(tmp_path):
@@ -116,12 +122,12 @@ drop = 0.001
     put = position(
         model='"share"', type='"cat_equity_put"', strike=50, trigger="{ events = 9 }", inception="2023-01-01"
     )
-    request = Nights(write_book(tmp_path, text + put, list=EVENTS)).mark("2024-03-01").request
+    request = Nights(write_book(tmp_path, text + put, list=EVENTS)).value_position("2024-03-01").request
     assert (request.market.accrued_events, len(request.model.perils)) == (5, 2)
 
 
 def test_a_model_without_events_says_so(tmp_path):
-    marked = Nights(write_book(tmp_path, WIND + position())).mark("2024-03-01")
+    marked = Nights(write_book(tmp_path, WIND + position())).value_position("2024-03-01")
     assert marked.status == "ok"
     assert "nothing is assumed to have accrued" in marked.message
 
@@ -145,7 +151,7 @@ def test_events_below_the_floor_or_before_the_list_are_reported(tmp_path):
     text = (
         data_set("list", "events", "observed = 2024-02-01") + WIND + 'fit = { events = "list", floor = 20 }\n'
     )
-    marked = Nights(write_book(tmp_path, text + position(), list=EVENTS)).mark("2024-07-01")
+    marked = Nights(write_book(tmp_path, text + position(), list=EVENTS)).value_position("2024-07-01")
     assert marked.request.market.accrued_loss == 150
     assert "below the model's floor and not accrued (name `actuals` to count them): Breeze" in marked.message
     assert "list lists no events before 2024-02-01" in marked.message

@@ -96,7 +96,9 @@ def test_an_event_table_is_a_model(tmp_path):
     table = "event,rate,loss,sd,exposure\n1,0.1,50,10,90\n2,0.02,400,0,400\n"
     nights = Nights(write_book(tmp_path, text + position(basis='"occurrence"'), elt=table))
     assert nights.state("2024-01-01", "wind").parameters["annual_average_loss"] == pytest.approx(13)
-    assert nights.mark("2024-01-01").price == pytest.approx(1000 * math.exp(-0.04) * -math.expm1(-0.02))
+    assert nights.value_position("2024-01-01").price == pytest.approx(
+        1000 * math.exp(-0.04) * -math.expm1(-0.02)
+    )
 
 
 def test_the_range_and_the_warnings_reach_models_downstream(tmp_path):
@@ -105,7 +107,9 @@ def test_the_range_and_the_warnings_reach_models_downstream(tmp_path):
     )
     put = position(model='"share"', type='"cat_equity_put"', strike=50, trigger="{ loss = 200 }")
     events = LIST.replace("\n", ",\n").replace("loss,", "loss,name") + "2023-05-01,TBD,Alma\n"
-    marked = Nights(write_book(tmp_path, OPEN + wind() + share + put, list=events)).mark("2024-01-02")
+    marked = Nights(write_book(tmp_path, OPEN + wind() + share + put, list=events)).value_position(
+        "2024-01-02"
+    )
     assert 0 < marked.low < marked.price < marked.high
     assert "wind: no loss is estimated yet for Alma" in marked.message
     assert price(marked.request).price == marked.price
@@ -145,6 +149,6 @@ def test_a_quote_pins_its_price_whatever_the_sampling_error(tmp_path):
 
 def test_a_market_that_the_model_refuses_fails_the_position(tmp_path):
     text = WIND + 'short_rate = { type = "cir", speed = 1, mean = 0.03, volatility = 0.1 }\n' + position()
-    marked = Nights(write_book(tmp_path, text, 'name = "x"\nrates = -0.01\n')).mark("2024-03-01")
+    marked = Nights(write_book(tmp_path, text, 'name = "x"\nrates = -0.01\n')).value_position("2024-03-01")
     assert marked.status == "failed"
     assert "cir" in marked.message

@@ -133,14 +133,14 @@ def nights_of(folder, model, terms):
 def test_a_position_is_worth_its_request_at_every_stage(tmp_path, model, terms):
     nights = nights_of(tmp_path, model, terms)
     for stage, (today, *history) in STAGES.items():
-        marked, expected = nights.mark(today), catrisk.price(by_hand(model, terms, today, *history))
+        marked, expected = nights.value_position(today), catrisk.price(by_hand(model, terms, today, *history))
         assert marked.status == "ok", stage
         assert marked.price == pytest.approx(expected.price, abs=marked.error + expected.error), stage
 
 
 def test_once_triggered_a_put_is_a_plain_put_and_a_warranty_a_deposit(tmp_path):
     plain, *triggered, warranty = (
-        nights_of(tmp_path, *contract).mark("2023-12-21").price
+        nights_of(tmp_path, *contract).value_position("2023-12-21").price
         for contract in (*CONTRACTS[:3], ("wind", WARRANTY))
     )
     assert triggered == pytest.approx([plain, plain], rel=1e-7)
@@ -149,5 +149,5 @@ def test_once_triggered_a_put_is_a_plain_put_and_a_warranty_a_deposit(tmp_path):
 
 def test_an_exhausted_bond_is_worth_its_recovery_and_pays_no_coupon(tmp_path):
     nights = nights_of(tmp_path, "wind", BOND | {"exhaustion": 130, "recovery": 0.25})
-    marked = nights.mark("2023-12-21")
+    marked = nights.value_position("2023-12-21")
     assert (marked.price, marked.cash) == pytest.approx((25 * math.exp(-0.04), 0))

@@ -41,3 +41,25 @@ def test_settings_reach_another_process_unchanged_and_show_no_secret(monkeypatch
         monkeypatch.setenv(name, value)
     assert Settings.from_environment() == settings
     assert "s3cret" not in repr(settings)
+
+
+@pytest.mark.parametrize(
+    ("url", "complaint"),
+    [
+        ("redis://:s3cret@127.0.0.1/0?colour=red", "the option colour, which is not one of db, "),
+        ("redis://:s3cret@127.0.0.1/0?db=4", "gives db twice"),
+        ("redis://:s3cret@127.0.0.1/0?password=other", "gives password twice"),
+        ("redis://127.0.0.1?password=s3cret&db=first", "db should be the number of a Redis database"),
+        ("redis://:s3cret@127.0.0.1?socket_timeout=soon", "socket_timeout should be a positive number"),
+        ("rediss://:s3cret@127.0.0.1?ssl_cert_reqs=requird", "should be required, optional or none"),
+        ("rediss://:s3cret@127.0.0.1?ssl_check_hostname=0", "should be true or false"),
+        (
+            "redis+socket://:s3cret@/b.sock?ssl_ca_certs=ca.pem",
+            "ssl_ca_certs does not apply to a socket",
+        ),
+    ],
+)
+def test_a_broker_option_that_cannot_be_used_is_refused_by_name(url, complaint):
+    with pytest.raises(InputError, match=complaint) as refusal:
+        check_url(url)
+    assert "s3cret" not in str(refusal.value)

@@ -1,24 +1,23 @@
 """Waking workers through Celery and Redis. A message carries a task id, and may be lost or doubled."""
 
-import re
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
-from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from celery import Celery
+from celery.loaders.app import AppLoader
 from kombu.exceptions import KombuError
 from redis import RedisError
 
 from catrisk_db.queue.graph import Ready
 from catrisk_db.urls import reason, redact
-from catrisk_models.errors import InputError, UnavailableError
+from catrisk_models.errors import UnavailableError
+from catrisk_worker.broker_urls import broker_address
 
 QUEUE = "catrisk"
 TASK_NAME = "catrisk.work"
 
-_SCHEMES = ("redis://", "rediss://", "redis+socket://")
 _TRUST = (
     "; the certificate must be for the URL's host, and to trust a private authority "
     "add ?ssl_ca_certs=/path/to/ca.pem to the URL"
@@ -28,43 +27,38 @@ _BROKER_ERRORS = (KombuError, RedisError, OSError, ValueError)
 
 def check_url(url: str) -> None:
     """Refuse a URL that could never work. A broker that is merely down is waited for."""
-    if not url.startswith(_SCHEMES):
-        raise InputError(
-            f"CATRISK_BROKER_URL is {redact(url)}; it should start with one of {', '.join(_SCHEMES)}"
-        )
-    try:
-        parts = urlsplit(url)
-        is_usable = parts.scheme == "redis+socket" or (parts.port != 0 and re.fullmatch(r"/?\d*", parts.path))
-    except ValueError:
-        is_usable = False
-    if not is_usable:
-        raise InputError(
-            f"CATRISK_BROKER_URL is {redact(url)}; it should be like redis://:PASSWORD@HOST:6379/0, "
-            "with any / # or ? in the password written %2F %23 or %3F"
-        )
+    broker_address(url)
 
 
-def _verified(url: str) -> str:
-    """Left alone, kombu takes any certificate. Only the URL itself can waive the checks."""
-    parts = urlsplit(url)
-    if parts.scheme != "rediss":
-        return url
-    options = {"ssl_cert_reqs": "required", "ssl_check_hostname": "true", **dict(parse_qsl(parts.query))}
-    return parts._replace(query=urlencode(options)).geturl()
+class _NoConfigModule(AppLoader):
+    def read_configuration(self, env: str = "") -> dict[str, Any]:
+        return {}
+
+
+class _OwnCelery(Celery):
+    """Deaf to CELERY_… variables, which a calling program may have set for its own queue."""
+
+    def __init__(self, url: str) -> None:
+        super().__init__("catrisk", loader=_NoConfigModule, set_as_current=False, fixups=[])
+        self.backend_cls = "disabled"
+        self._url = url
+
+    def connection_for_read(self, url: str | None = None, **options: Any) -> Any:
+        return super().connection_for_read(self._url, **options)
+
+    def connection_for_write(self, url: str | None = None, **options: Any) -> Any:
+        return super().connection_for_write(self._url, **options)
 
 
 def celery_app(url: str) -> Celery:
     """Settings under which a worker outlives a broker that is killed, frozen or emptied."""
-    check_url(url)
-    app = Celery("catrisk", set_as_current=False, fixups=[])
+    address = broker_address(url)
+    app = _OwnCelery(address.url)
     app.conf.update(
-        # Named apart, because a CELERY_BROKER_URL meant for another program would override broker_url.
-        broker_read_url=_verified(url),
-        broker_write_url=_verified(url),
         task_default_queue=QUEUE,
         accept_content=["json"],
         task_ignore_result=True,
-        # The ledger recovers lost work. Late acknowledgement makes workers exit or stall when Redis restarts.
+        # The sweeper recovers lost work. Acknowledging late makes workers exit or stall when Redis restarts.
         task_acks_late=False,
         task_publish_retry=False,
         worker_disable_prefetch=True,
@@ -79,6 +73,7 @@ def celery_app(url: str) -> Celery:
             "socket_connect_timeout": 2,
             "socket_keepalive": True,
             "health_check_interval": 10,
+            **address.transport_options,
         },
     )
     return app

@@ -26,7 +26,7 @@ from catrisk.cli import (
 )
 from catrisk.cli.output import note
 from catrisk_models.errors import CatriskError, InputError, UnavailableError
-from catrisk_worker.runtime.settings import ONE_BLAS_THREAD
+from catrisk_worker.runtime.settings import ONE_BLAS_THREAD, is_for_celery
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -84,6 +84,8 @@ def _catrisk(
 def main() -> None:
     # Set before numpy loads: a price must come out the same here as in a worker.
     os.environ.update(ONE_BLAS_THREAD)
+    for variable in list(filter(is_for_celery, os.environ)):
+        del os.environ[variable]
     # Being told to stop unwinds like Ctrl-C, so that claimed tasks are handed back.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

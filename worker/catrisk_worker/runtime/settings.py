@@ -54,7 +54,8 @@ class Settings:
     def environment(self) -> dict[str, str]:
         """The environment that gives another process these settings."""
         own = {f"CATRISK_{name.upper()}": str(value or "") for name, value in vars(self).items()}
-        return {**os.environ, **ONE_BLAS_THREAD, **own}
+        inherited = {name: value for name, value in os.environ.items() if not is_for_celery(name)}
+        return {**inherited, **ONE_BLAS_THREAD, **own}
 
     def make_home(self) -> Path:
         try:
@@ -62,6 +63,11 @@ class Settings:
         except OSError as error:
             raise InputError(f"CATRISK_HOME: cannot use the folder {self.home}: {error.strerror}") from None
         return self.home
+
+
+def is_for_celery(variable: str) -> bool:
+    """Such a variable is meant for another program's queue, and must not steer our workers."""
+    return variable.startswith("CELERY_") or variable == "FORKED_BY_MULTIPROCESSING"
 
 
 def sqlite_in(home: Path) -> str:

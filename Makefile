@@ -3,7 +3,9 @@ BIN := .venv/bin
 # The tests start hundreds of processes, which should not each compile the package.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-programs lint install bench
+QUICK := tests/feeds tests/portfolio tests/models/test_reference.py tests/models/distributions tests/models/year_loss
+
+.PHONY: demo test quick test-programs format lint install bench
 
 demo: install
 	$(BIN)/catrisk demo
@@ -13,12 +15,22 @@ install: .venv/installed
 test: lint test-programs
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
+# The tests that need no server, browser or second process.
+quick: lint
+	$(BIN)/pytest -n auto --maxprocesses 4 -q $(QUICK)
+
 # Tests that need one of these skip without it, and say so.
 test-programs:
-	@missing=$$(for name in chromium docker-compose redis-server; do command -v $$name >/dev/null || echo $$name; done); \
+	@missing=$$(for name in chromium docker-compose nginx pgbouncer redis-server; do \
+		PATH=$$PATH:/usr/sbin command -v $$name >/dev/null || echo $$name; done; \
+		command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || echo postgresql); \
 	if [ -n "$$missing" ] && [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
 		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $$missing >/dev/null; \
 	elif [ -n "$$missing" ]; then echo "Some tests will skip until you install:" $$missing; fi
+
+format: .venv/installed-dev
+	$(BIN)/ruff check --fix --quiet --exit-zero .
+	$(BIN)/ruff format .
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

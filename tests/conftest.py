@@ -1,4 +1,5 @@
 import os
+import signal
 from contextlib import closing
 
 import pytest
@@ -6,11 +7,14 @@ from hypothesis import settings
 
 from catrisk_db.migrate import open_database
 from catrisk_worker.runtime.settings import ONE_BLAS_THREAD, sqlite_in
-from tests.services import Postgres, Redis
+from tests.services import Postgres, Redis, postgres_programs
 from tests.sites import Site
 
 # Tests run side by side, and so do the processes that they start.
 os.environ.update(ONE_BLAS_THREAD)
+
+# A shell starts a background command with Ctrl-C ignored, and the tests' processes would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -25,6 +29,8 @@ def _away_from_real_data(monkeypatch, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def postgres():
+    if not postgres_programs():
+        pytest.skip("the PostgreSQL server is not installed")
     with closing(Postgres()) as server:
         yield server
 

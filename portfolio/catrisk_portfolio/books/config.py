@@ -3,21 +3,24 @@
 import datetime as dt
 from collections.abc import Iterator
 from itertools import chain
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from catrisk_models.calibration.inputs import States
-from catrisk_models.spec.base import AnyCase, Flag, NonNegative, Number, Positive, Spec, parse
+from catrisk_models.spec.base import AnyCase, Count, Flag, NonNegative, Number, Positive, Spec, parse
 from catrisk_models.spec.dynamics import Model
 from catrisk_models.spec.grid import GridRequest
 from catrisk_models.spec.losses import Premium
 from catrisk_models.spec.market import Market, Rate
 from catrisk_portfolio.books.calendar import WEEKDAYS, calendar_name
-from catrisk_portfolio.books.fields import Actuals, Date, Name, OneOrMore, Where
+from catrisk_portfolio.books.fields import Actuals, Date, Name, NumberOrName, OneOrMore, Where
 from catrisk_portfolio.books.risk_terms import RiskTerms, Scenario
 
 DataKind = Literal["events", "prices", "options", "rates", "event-table", "quotes", "index"]
+RateBasis = Literal["par", "zero", "discount", "act/360", "act/365"]
+PriceBasis = Literal["clean", "dirty"]
+_BASES = {"rates": get_args(RateBasis), "quotes": get_args(PriceBasis)}
 CalendarName = Annotated[str, AfterValidator(calendar_name)]
 Candidates = Annotated[tuple[Annotated[str, AnyCase], ...], Field(min_length=1), OneOrMore]
 
@@ -30,12 +33,30 @@ def _new_year(start: Any) -> Any:
     return f"{start}-01-01" if type(start) is int and 1000 <= start <= 9999 else start
 
 
-class DataTerms(Spec):
-    """A data set: the span that an event list covers, and how rates are quoted."""
+def _twelve_months(weights: tuple[float, ...]) -> tuple[float, ...]:
+    if len(weights) != 12 or not any(weights):
+        raise ValueError("should be twelve weights, January first, and not all zero")
+    return weights
 
-    kind: Annotated[DataKind, BeforeValidator(_hyphenated)]
-    observed: Annotated[tuple[Date, ...], Field(min_length=1, max_length=2), OneOrMore] | None = None
-    quoted: Annotated[Literal["par", "zero"], AnyCase] | None = None
+
+class DataTerms(Spec):
+    """A data set: what it holds, and what its files cannot say of themselves."""
+
+    kind: Annotated[DataKind, BeforeValidator(_hyphenated)] = Field(description="What the files hold.")
+    observed: Annotated[tuple[Date, ...], Field(min_length=1, max_length=2), OneOrMore] | None = Field(
+        default=None,
+        description="For events: the first day that the list covers, and the last if it has ended.",
+    )
+    quoted: Annotated[RateBasis | PriceBasis, AnyCase] | None = Field(
+        default=None,
+        description="For rates: par yields, continuous zero rates, bills on a discount basis, or simple "
+        "interest over 360 or 365 days. For quotes: clean (per 100 of original face) or dirty (per unit).",
+    )
+    catalogue: Name | None = Field(
+        default=None,
+        description="For a loss table: the name of the events that it shares with other tables; "
+        "by default that is found from their ids and rates, or their number of periods.",
+    )
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
@@ -43,8 +64,12 @@ class DataTerms(Spec):
             raise ValueError("observed: applies to events only")
         if self.observed and self.observed[0] > self.observed[-1]:
             raise ValueError("observed: the first date is after the second")
-        if self.quoted and self.kind != "rates":
-            raise ValueError("quoted: applies to rates only")
+        if self.quoted and self.kind not in _BASES:
+            raise ValueError("quoted: applies to rates and quotes only")
+        if self.quoted and self.quoted not in _BASES[self.kind]:
+            raise ValueError(f"quoted: for {self.kind} it is one of {', '.join(_BASES[self.kind])}")
+        if self.catalogue and self.kind != "event-table":
+            raise ValueError("catalogue: applies to an event-table only")
         return self
 
     def observed_through(self, date: dt.date) -> dt.date:
@@ -55,35 +80,96 @@ class DataTerms(Spec):
 class FitTerms(Spec):
     """The data sets that a model is calibrated to each night, and how."""
 
-    events: Name | None = None
-    where: Where | None = None
-    floor: NonNegative | None = None
-    since: Annotated[Date, BeforeValidator(_new_year)] | None = None
-    arrivals: Candidates | None = None
-    severity: Candidates | None = None
-    season: Flag | None = None
-    states: States | None = None
-    table: Name | None = None
-    prices: Name | None = None
-    options: Name | None = None
-    penalty: Flag | None = None
-    quotes: Name | None = None
+    events: Name | None = Field(default=None, description="The event list that losses are fitted to.")
+    where: Where | None = Field(
+        default=None, description="The values of peril, id or name that an event must have to be fitted."
+    )
+    floor: NonNegative | None = Field(
+        default=None, description="The smallest loss that the list records, in the unit of its losses."
+    )
+    since: Annotated[Date, BeforeValidator(_new_year)] | None = Field(
+        default=None, description="The first day, or year, of events to fit."
+    )
+    arrivals: Candidates | None = Field(default=None, description="The frequency distributions to try.")
+    severity: Candidates | None = Field(default=None, description="The severity distributions to try.")
+    season: Flag | None = Field(default=None, description="Whether to fit a weight for each month.")
+    states: States | None = Field(default=None, description="The number of states of mmpp arrivals.")
+    table: Name | None = Field(
+        default=None, description="The event or period loss table that gives its losses."
+    )
+    prices: Name | None = Field(
+        default=None, description="The share's closes, which give its spot price and its volatility."
+    )
+    options: Name | None = Field(default=None, description="The option chains that the model is fitted to.")
+    penalty: Flag | None = Field(
+        default=None, description="Whether the fit to options is held near the share's past returns."
+    )
+    quotes: Name | None = Field(
+        default=None, description="The quotes of its positions from which premium.multiple is solved."
+    )
+    years: Flag | None = Field(
+        default=None,
+        description="False reads a period loss table's rows as independent events, not as whole years.",
+    )
+    development: Flag | None = Field(
+        default=None, description="Whether to fit development to the successive estimates of its events."
+    )
+    reestimation: Flag | None = Field(
+        default=None, description="Whether to fit reestimation to the successive levels of its index."
+    )
+
+
+class DevelopmentTerms(Spec):
+    """How the estimate of an event that has happened may still change."""
+
+    volatility: NonNegative = Field(description="Of a new event's estimate, as a fraction a year.")
+    decay: NonNegative = Field(default=2.0, description="The yearly rate at which revisions die away.")
+    drift: Number = Field(default=0.0, description="A new event's expected growth, as a fraction a year.")
+
+
+class StatedPeril(Spec):
+    """A peril that stated deals share."""
+
+    season: Annotated[tuple[NonNegative, ...], AfterValidator(_twelve_months)] | None = Field(
+        default=None,
+        description="Twelve monthly weights, January first; by default the months weigh equally.",
+    )
 
 
 class ModelHeader(Spec):
     """The keys of a model that a pricing request's model does not have."""
 
-    type: Annotated[Literal["cat_equity", "loss_index", "exponential_index"], AnyCase]
-    fit: FitTerms = FitTerms()
-    premium: Premium | None = None
-    actuals: Actuals | None = None
-    index: Name | None = None
-    as_of: Date | None = None
-    unit: Positive | None = None
-    shares: Positive | None = None
-    spot: Positive | None = None
-    dividend_yield: Number | None = None
-    index_level: Positive | None = None
+    model_config = ConfigDict(populate_by_name=True)
+
+    type: Annotated[Literal["cat_equity", "loss_index", "exponential_index", "stated"], AnyCase] = Field(
+        description="The kind of model."
+    )
+    fit: FitTerms = Field(default=FitTerms(), description="The data that it is calibrated to each night.")
+    premium: Premium | None = Field(default=None, description="The risk load of all its perils.")
+    actuals: Actuals | None = Field(
+        default=None, description="The events that its contracts settle on; by default those it is fitted to."
+    )
+    index: Name | None = Field(default=None, description="The published index that its contracts settle on.")
+    as_of: Date | None = Field(default=None, description="The day on which the given arrivals stood.")
+    unit: Positive | None = Field(
+        default=None, description="For an exponential index: the loss that is one unit, in the list's unit."
+    )
+    shares: Positive | None = Field(
+        default=None, description="Shares outstanding, in the unit of the losses (260 for 260 million)."
+    )
+    spot: Positive | None = Field(default=None, description="A share price that holds on every date.")
+    dividend_yield: Number | None = Field(default=None, description="Continuous, as a fraction a year.")
+    index_level: Positive | None = Field(
+        default=None, description="A level of the exponential index that holds on every date."
+    )
+    development: DevelopmentTerms | None = Field(
+        default=None, description="How the estimates of events that have happened may still change."
+    )
+    stated_perils: dict[Name, StatedPeril] | None = Field(
+        default=None,
+        alias="perils",
+        description="For a stated model: its perils by name; by default those that its positions name.",
+    )
 
 
 class ModelTerms(ModelHeader):
@@ -94,7 +180,7 @@ class ModelTerms(ModelHeader):
     @property
     def perils(self) -> list[Any]:
         """The entries of `losses`: tables, which a fit may complete, and the ids of other models."""
-        if self.type == "exponential_index":
+        if self.type in ("exponential_index", "stated"):
             return []
         losses = self.given.get("losses", {})
         return losses if isinstance(losses, list) else [losses]
@@ -150,12 +236,14 @@ def _dotted_axes(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]
 class GridTerms(Spec):
     """A new contract priced over some axes each night. `market` adds to the day's: an accrued loss, say."""
 
-    id: Name
-    model: Name
-    instrument: dict[str, Any]
-    axes: Annotated[tuple[tuple[str, Any], ...], BeforeValidator(_in_order)]
-    market: dict[str, Any] | None = None
-    engine: dict[str, Any] | None = None
+    id: Name = Field(description="The grid's name, which is unique in the book.")
+    model: Name = Field(description="The model that prices it.")
+    instrument: dict[str, Any] = Field(description="The contract, as in a pricing request.")
+    axes: Annotated[tuple[tuple[str, Any], ...], BeforeValidator(_in_order)] = Field(
+        description="The fields that vary, each with its values, as in a grid request."
+    )
+    market: dict[str, Any] | None = Field(default=None, description="Fields added to the day's market.")
+    engine: dict[str, Any] | None = Field(default=None, description="The engine, as in a pricing request.")
 
     def request(self, model: Model, market: Market) -> GridRequest:
         fields = {
@@ -165,6 +253,27 @@ class GridTerms(Spec):
             "axes": dict(self.axes),
         }
         return parse(GridRequest, fields | ({"engine": self.engine} if self.engine else {}))
+
+
+class MarkTerms(Spec):
+    """The brokers' prices at which positions are valued."""
+
+    quotes: Name = Field(description="The data set of quotes.")
+    side: Annotated[Literal["bid", "mid", "ask"], AnyCase] = Field(
+        default="mid", description="The side of each quote that is taken."
+    )
+    max_age: Annotated[Count, Field(le=3660)] = Field(
+        default=35, description="The age, in calendar days, of the oldest quote that is still used."
+    )
+
+
+class CurrencyTerms(Spec):
+    """A currency other than the book's."""
+
+    rates: str | Rate = Field(description="Its interest rates, given as the book's are.")
+    fx: NumberOrName = Field(
+        description="The book's currency for one unit of this one: a number, or a prices data set."
+    )
 
 
 class BookConfig(Spec):
@@ -177,6 +286,13 @@ class BookConfig(Spec):
     grids: dict[str, GridTerms]
     risk: RiskTerms = RiskTerms()
     scenarios: tuple[Scenario, ...] = ()
+    currency: str | None = None
+    marks: MarkTerms | None = None
+    currencies: dict[str, CurrencyTerms] | None = None
+
+    def rates_of(self, currency: str | None) -> str | Rate:
+        """A currency's rates, or with None the book's."""
+        return (self.currencies or {})[currency].rates if currency else self.rates
 
     def upstream(self, model_id: str) -> tuple[str, ...]:
         """The models whose losses this one takes, and which must be built before it."""

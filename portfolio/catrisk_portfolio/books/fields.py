@@ -1,11 +1,13 @@
 """The kinds of value that a book's tables share."""
 
 import datetime as dt
+from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, StringConstraints
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, StringConstraints, Tag
 
-from catrisk_models.spec.base import Spec
+from catrisk_models.spec.base import Number, Spec
+from catrisk_models.spec.instruments import MAX_DATES
 
 EARLIEST_YEAR, LATEST_YEAR = 1600, 2400
 
@@ -40,6 +42,23 @@ def _lower_keys(table: Any) -> Any:
     return {key.strip().lower(): value for key, value in table.items()} if isinstance(table, dict) else table
 
 
+def _increasing(dates: tuple[dt.date, ...]) -> tuple[dt.date, ...]:
+    for earlier, later in pairwise(dates):
+        if later <= earlier:
+            raise ValueError(f"should be in order, each once, but {later} follows {earlier}")
+    return dates
+
+
+def _tag_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if isinstance(value, int | float | dt.date) else value
+
+
+def _number_or_name(value: Any) -> str:
+    return "<name>" if isinstance(value, str) else "<number>"
+
+
 Date = Annotated[dt.date, BeforeValidator(_date)]
 Name = Annotated[
     str,
@@ -50,6 +69,14 @@ Name = Annotated[
 OneOrMore = BeforeValidator(_listed)
 """Lets a list of one be written without its brackets."""
 
+Dates = Annotated[tuple[Date, ...], Field(max_length=MAX_DATES), OneOrMore, AfterValidator(_increasing)]
+Currency = Annotated[Name, AfterValidator(str.upper)]
+Tags = Annotated[dict[Name, Annotated[Name, BeforeValidator(_tag_value)]], BeforeValidator(_lower_keys)]
+NumberOrName = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[Name, Tag("<name>")], Discriminator(_number_or_name)
+]
+"""A figure that holds on every date, or the data set that gives each date's."""
+
 Where = Annotated[
     dict[str, Annotated[tuple[Name, ...], Field(min_length=1), OneOrMore]], BeforeValidator(_lower_keys)
 ]
@@ -59,8 +86,10 @@ Where = Annotated[
 class Selection(Spec):
     """Some of the events in a data set."""
 
-    events: Name
-    where: Where | None = None
+    events: Name = Field(description="The data set of events.")
+    where: Where | None = Field(
+        default=None, description="The values of peril, id or name that an event must have to count."
+    )
 
 
 Actuals = Annotated[Selection, BeforeValidator(_selection)]

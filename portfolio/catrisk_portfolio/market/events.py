@@ -17,21 +17,28 @@ class Event(NamedTuple):
     peril: str | None = None
     id: str | None = None
     name: str | None = None
+    final: bool = False
+    """Whether this estimate will not be revised."""
+    reported: dt.date | None = None
+    """The day on which this estimate became known."""
+    first_reported: dt.date | None = None
 
     @property
     def label(self) -> str:
         return self.name or f"{self.id or self.peril or 'the event'} of {self.date}"
 
 
-def latest_estimates(rows: Iterable[Sequence[Any]], date: dt.date) -> tuple[Event, ...]:
-    """Each event as last reported by `date`, oldest first.
+def estimate_in(row: Sequence[Any]) -> Event:
+    """A row is the day it became known, the day it was reported if the list says, and an Event's fields."""
+    known = dt.date.fromisoformat(row[0])
+    return Event(dt.date.fromisoformat(row[2]), *row[3:])._replace(reported=known, first_reported=known)
 
-    A row is the day it became known, the day it was reported if the list says, and the fields of an Event.
-    Rows come in the order that they became known.
-    """
+
+def latest_estimates(rows: Iterable[Sequence[Any]], date: dt.date) -> tuple[Event, ...]:
+    """Each event as last reported by `date`, oldest first. Rows come in the order that they became known."""
     today = date.isoformat()
     known = [row for row in rows if row[0] <= today]
-    estimates = [Event(dt.date.fromisoformat(row[2]), *row[3:]) for row in known]
+    estimates = list(map(estimate_in, known))
     revisable = {event.id for event, row in zip(estimates, known, strict=True) if event.id and row[1]}
     latest: dict[object, Event] = {}
     for number, event in enumerate(estimates):
@@ -39,6 +46,7 @@ def latest_estimates(rows: Iterable[Sequence[Any]], date: dt.date) -> tuple[Even
         if earlier := latest.get(key):
             # A revision often gives only what has changed.
             event = Event._make(old if new is None else new for old, new in zip(earlier, event, strict=True))
+            event = event._replace(first_reported=earlier.first_reported)
         latest[key] = event
     return tuple(sorted(latest.values(), key=lambda event: event.date))
 

@@ -3,17 +3,22 @@
 import datetime as dt
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property
 from itertools import chain
 from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from catrisk_models.bootstrap import zero_curve
+import numpy as np
+
 from catrisk_models.errors import InputError
 from catrisk_models.spec.market import Rate, ZeroCurve
 from catrisk_portfolio.books.calendar import Calendar
-from catrisk_portfolio.books.config import BookConfig
+from catrisk_portfolio.books.config import BookConfig, PriceBasis
+from catrisk_portfolio.market.catalogues import Catalogue, CatalogueEvents
 from catrisk_portfolio.market.events import Event, latest_estimates
+from catrisk_portfolio.market.loss_tables import LossTable
+from catrisk_portfolio.market.marks import Mark, basis_of, latest_marks
+from catrisk_portfolio.market.rates import Fixings, curve_of, shortest_tenor
 
 T = TypeVar("T")
 
@@ -21,8 +26,12 @@ QUOTE_COLUMNS = ("expiry", "strike", "right", "bid", "ask", "price", "implied_vo
 LONGEST_GAP = 5
 """Business days for which old prices, options, rates and quotes may stand in."""
 
+CATALOGUES = " catalogues"
+"""Where the parts hold the book's catalogues. No data set's name starts with a space."""
+_TABLES_HELD = 4
+
 Row = Sequence[Any]
-Parts = Mapping[str, Sequence[Sequence[Row]]]
+Parts = Mapping[str, Sequence[Any]]
 """Each data set's rows, in parts. A dated row starts with the day it became known, and they are in order."""
 
 
@@ -43,6 +52,9 @@ class MarketData:
         self._parts = parts
         self._rows: dict[str, list[Row]] = {}
         self._events: dict[tuple[str, dt.date], tuple[Event, ...]] = {}
+        self._fixings: dict[tuple[str, bool, dt.date], Fixings] = {}
+        self._marks: dict[dt.date, dict[str, Mark]] = {}
+        self._tables: dict[str, LossTable] = {}
 
     def rows(self, name: str) -> list[Row]:
         if name not in self._rows:
@@ -69,17 +81,83 @@ class MarketData:
         end = self.terms.data[name].observed_through(date)
         return (f"{name} lists events only through {end}",) if end < date else ()
 
-    def rate(self, date: dt.date) -> Found[Rate]:
-        name = self.terms.rates
+    def rate(self, date: dt.date, currency: str | None = None) -> Found[Rate]:
+        """The zero curve of a currency, by default the book's."""
+        name = self.terms.rates_of(currency)
         if not isinstance(name, str):
             return Found(name)
-        (_, tenors, rates), day, stale = self._latest(name, "rates", date)
-        if self.terms.data[name].quoted == "zero":
-            return Found(ZeroCurve(tenors=tenors, rates=rates), day, stale)
+        row, day, stale = self._latest(name, "rates", date)
+        return Found(self._curve(name, row), day, stale)
+
+    def fixings(self, index: float | str | None, currency: str | None, date: dt.date) -> Fixings:
+        """A floater's `index_rate` on each day that it was published through `date`.
+
+        A data set gives its shortest tenor, as published; None gives the currency's shortest zero rate.
+        """
+        source = self.terms.rates_of(currency) if index is None else index
+        if not isinstance(source, str):
+            return Fixings((dt.date.min,), (source.rates[0] if isinstance(source, ZeroCurve) else source,))
+        key = (source, index is None, date)
+        if key not in self._fixings:
+            rows = self.through(source, date)
+            if not rows:
+                raise InputError(f"{source} has no rate on or before {date}")
+            days = tuple(dt.date.fromisoformat(row[0]) for row in rows)
+            rates = (
+                row[2][0] if index else self._curve(source, shortest_tenor(row)).rates[0] for row in rows
+            )
+            stale = self.carried_forward(source, "rates", days[-1], date)
+            self._fixings[key] = Fixings(days, tuple(rates), source, stale)
+        return self._fixings[key]
+
+    def fx(self, currency: str | None, date: dt.date) -> Found[float]:
+        """The book's currency for one unit of `currency`."""
+        source = (self.terms.currencies or {})[currency].fx if currency else 1.0
+        if not isinstance(source, str):
+            return Found(source)
+        row, day, stale = self._latest(source, "exchange rate", date)
+        return Found(row[1], day, stale)
+
+    def mark(self, position_id: str, date: dt.date) -> Mark | None:
+        """A position's latest mark, however old, or None if it has never been quoted."""
+        if self.terms.marks is None:
+            return None
+        if date not in self._marks:
+            self._marks[date] = latest_marks(self.through(self.terms.marks.quotes, date))
+        return self._marks[date].get(position_id)
+
+    def quoted_as(self, name: str) -> PriceBasis:
+        """Whether the prices in a data set of quotes are clean or dirty."""
+        rows = self.rows(name)
+        return basis_of(rows[-1]) if rows else "dirty"
+
+    def loss_table(self, name: str) -> LossTable:
+        """Only the few most lately used stay in memory."""
+        table = self._tables.pop(name, None) or LossTable.from_part(self._parts[name][0])
+        self._tables[name] = table
+        if len(self._tables) > _TABLES_HELD:
+            del self._tables[next(iter(self._tables))]
+        return table
+
+    @cached_property
+    def catalogues(self) -> tuple[Catalogue, ...]:
+        """In order of name. Runs stored before tables could share events have none."""
+        listed = self.rows(CATALOGUES) if CATALOGUES in self._parts else ()
+        return tuple(Catalogue(name, tuple(tables), *rest) for name, tables, *rest in listed)
+
+    def catalogue_of(self, table: str) -> Catalogue | None:
+        return next((catalogue for catalogue in self.catalogues if table in catalogue.tables), None)
+
+    def catalogue_events(self, name: str) -> CatalogueEvents:
+        """It loads none of the catalogue's tables."""
+        part = self._parts[f"{CATALOGUES} {name}"][0]
+        return CatalogueEvents(np.asarray(part["keys"]), np.asarray(part["rates"]))
+
+    def _curve(self, name: str, row: Row) -> ZeroCurve:
         try:
-            return Found(_bootstrapped(tuple(tenors), tuple(rates)), day, stale)
+            return curve_of(row, self.terms.data[name].quoted)
         except InputError as refusal:
-            raise InputError(f"{name} on {day}: {refusal}") from None
+            raise InputError(f"{name} on {row[0]}: {refusal}") from None
 
     def spot(self, model_id: str, date: dt.date) -> Found[float]:
         model = self.terms.models[model_id]
@@ -126,6 +204,3 @@ class MarketData:
 
 def nothing_recent(name: str, what: str, date: dt.date) -> str:
     return f"{name} has no {what} for {date} or the {LONGEST_GAP} business days before it"
-
-
-_bootstrapped = lru_cache(maxsize=64)(zero_curve)

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from catrisk_models.calibration.arrivals import fit_arrivals
-from catrisk_models.calibration.inputs import ArrivalSample, GumbelSample, SizeSample
+from catrisk_models.calibration.inputs import ArrivalSample, GumbelSample, SeveritySample
 from catrisk_models.calibration.results import Candidate
-from catrisk_models.calibration.sizes import fit_gumbel, fit_sizes
+from catrisk_models.calibration.severities import fit_gumbel, fit_severity
 from catrisk_models.spec.losses import Losses
 
 
@@ -39,12 +39,14 @@ def select_catalogue(
     return Catalogue(tuple(dates), tuple(sorted(loss for _, loss in known)), (warning,) if unknown else ())
 
 
-def fit_catalogue(sizes: SizeSample, arrivals: ArrivalSample, unit: float | None = None) -> dict[str, Any]:
+def fit_catalogue(
+    sizes: SeveritySample, arrivals: ArrivalSample, unit: float | None = None
+) -> dict[str, Any]:
     """Every candidate, best first, and the `chosen` ones as the `losses` of a request.
 
     With a `unit`, `gumbel` holds the jump law of an exponential index.
     """
-    size_fit, arrival_fit = fit_sizes(sizes), fit_arrivals(arrivals)
+    size_fit, arrival_fit = fit_severity(sizes), fit_arrivals(arrivals)
     chosen = Losses(arrivals=arrival_fit.model, severity=size_fit.model, season=arrival_fit.season)
     warnings = [*arrival_fit.warnings, *size_fit.warnings]
     answer = {

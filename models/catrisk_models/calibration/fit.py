@@ -6,20 +6,20 @@ from catrisk_models.calibration.inputs import (
     GumbelSample,
     ReturnSample,
     Sample,
-    SizeSample,
+    SeveritySample,
     SmileSample,
 )
 from catrisk_models.calibration.results import Fit
 from catrisk_models.calibration.returns import fit_volatility
-from catrisk_models.calibration.sizes import fit_gumbel, fit_sizes
+from catrisk_models.calibration.severities import fit_gumbel, fit_severity
 from catrisk_models.calibration.smile import fit_smile
 
 
 def calibrate(sample: Sample) -> Fit:
     """The sample's fit, which depends on nothing else, or a FitError that names the cause."""
     match sample:
-        case SizeSample():
-            return fit_sizes(sample)
+        case SeveritySample():
+            return fit_severity(sample)
         case ArrivalSample():
             return fit_arrivals(sample)
         case GumbelSample():

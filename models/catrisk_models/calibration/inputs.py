@@ -9,14 +9,15 @@ from pydantic import Field, model_validator
 from catrisk_models.spec.base import AnyCase, ByType, Count, Flag, NonNegative, Number, Positive, Spec
 from catrisk_models.spec.market import Rate
 
-SizeFamily = Literal["gamma", "lognormal", "weibull", "gpd", "inverse_gaussian"]
+SeverityName = Literal["gamma", "lognormal", "weibull", "gpd", "inverse_gaussian"]
 ArrivalFamily = Literal[
     "poisson", "log_linear", "goel_okumoto", "delayed_s", "inflection_s", "negative_binomial", "mmpp"
 ]
-SIZE_FAMILIES: tuple[SizeFamily, ...] = get_args(SizeFamily)
+SEVERITY_FAMILIES: tuple[SeverityName, ...] = get_args(SeverityName)
 ARRIVAL_FAMILIES: tuple[ArrivalFamily, ...] = get_args(ArrivalFamily)
+SIZE_FAMILIES = SEVERITY_FAMILIES
 
-SizeFamilies = Annotated[tuple[Annotated[SizeFamily, AnyCase], ...], Field(min_length=1)]
+SeverityFamilies = Annotated[tuple[Annotated[SeverityName, AnyCase], ...], Field(min_length=1)]
 ArrivalFamilies = Annotated[tuple[Annotated[ArrivalFamily, AnyCase], ...], Field(min_length=1)]
 States = Annotated[Count, Field(ge=2, le=5)]
 
@@ -25,13 +26,13 @@ RETURNS_USED = 250
 """A share's fit reads this many daily returns, and so one more close."""
 
 
-class SizeSample(Spec):
+class SeveritySample(Spec):
     """The losses of a catalogue that lists every event of at least `floor`."""
 
     type: Literal["sizes"] = "sizes"
     losses: tuple[Positive, ...]
     floor: NonNegative = 0.0
-    candidates: SizeFamilies = SIZE_FAMILIES
+    candidates: SeverityFamilies = SEVERITY_FAMILIES
 
     @model_validator(mode="after")
     def _reaches_floor(self) -> Self:
@@ -119,4 +120,4 @@ class SmileSample(Spec):
     penalty: Flag = True
 
 
-Sample = Annotated[SizeSample | ArrivalSample | GumbelSample | ReturnSample | SmileSample, ByType]
+Sample = Annotated[SeveritySample | ArrivalSample | GumbelSample | ReturnSample | SmileSample, ByType]

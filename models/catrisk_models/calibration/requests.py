@@ -8,14 +8,14 @@ from pydantic import field_validator, model_validator
 from catrisk_models.calibration.inputs import (
     ARRIVAL_FAMILIES,
     RETURNS_USED,
-    SIZE_FAMILIES,
+    SEVERITY_FAMILIES,
     ArrivalFamilies,
     ArrivalSample,
     Chain,
     Quote,
     ReturnSample,
-    SizeFamilies,
-    SizeSample,
+    SeverityFamilies,
+    SeveritySample,
     SmileSample,
     States,
 )
@@ -48,7 +48,7 @@ class EventsFitRequest(Spec):
     floor: NonNegative
     observed: tuple[datetime.date, datetime.date]
     arrivals: ArrivalFamilies = ARRIVAL_FAMILIES
-    severity: SizeFamilies = SIZE_FAMILIES
+    severity: SeverityFamilies = SEVERITY_FAMILIES
     season: Flag = False
     states: States = 2
     unit: Positive | None = None
@@ -69,7 +69,7 @@ class EventsFitRequest(Spec):
         catalogue = select_catalogue(
             ((event.date, event.loss) for event in self.events), self.floor, start, end
         )
-        sizes = SizeSample(losses=catalogue.losses, floor=self.floor, candidates=self.severity)
+        sizes = SeveritySample(losses=catalogue.losses, floor=self.floor, candidates=self.severity)
         arrivals = ArrivalSample(
             dates=catalogue.dates,
             start=start,

@@ -6,13 +6,15 @@ and `parameters()`, the named figures for the parameter history.
 
 import datetime
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from catrisk_models.spec.arrivals import Arrivals
 from catrisk_models.spec.base import ByType, Spec
-from catrisk_models.spec.dynamics import CatEquity, GumbelJump
+from catrisk_models.spec.dynamics import CatEquity, GumbelJump, Model
 from catrisk_models.spec.losses import Season
 from catrisk_models.spec.severities import Severity
+
+M = TypeVar("M", bound=Model)
 
 
 def figures(data: Any, name: str = "") -> dict[str, float]:
@@ -43,7 +45,7 @@ class Candidate(Spec):
         return figures({**plain.pop("model"), **plain}, name)
 
 
-class SizeCandidate(Candidate):
+class SeverityCandidate(Candidate):
     model: Severity | None = None
 
 
@@ -55,7 +57,7 @@ def _aics(candidates: tuple[Candidate, ...], name: str) -> dict[str, float]:
     return figures({each.family: {"aic": each.aic} for each in candidates}, f"{name}.candidates")
 
 
-class SizePoint(Spec):
+class SeverityPoint(Spec):
     """A loss, the observed and fitted chances of exceeding it, and the fitted loss of its rank."""
 
     loss: float
@@ -64,19 +66,22 @@ class SizePoint(Spec):
     quantile: float
 
 
-class SizeFit(Spec):
+class SeverityFit(Spec):
     type: Literal["sizes"] = "sizes"
     model: Severity
     events: int
-    candidates: tuple[SizeCandidate, ...]
+    candidates: tuple[SeverityCandidate, ...]
     alternatives: tuple[Severity, ...]
     warnings: tuple[str, ...]
-    points: tuple[SizePoint, ...]
+    points: tuple[SeverityPoint, ...]
 
     def parameters(self) -> dict[str, float]:
         chosen = next(each for each in self.candidates if each.family == self.model.type)
         others = _aics(self.candidates, "severity")
         return {**chosen.parameters("severity"), "severity.events": float(self.events), **others}
+
+
+SizeFit = SeverityFit
 
 
 class CountPoint(Spec):
@@ -122,7 +127,7 @@ class GumbelFit(Spec):
     standard_errors: dict[str, float]
     alternatives: tuple[GumbelJump, ...]
     warnings: tuple[str, ...]
-    points: tuple[SizePoint, ...]
+    points: tuple[SeverityPoint, ...]
 
     def parameters(self) -> dict[str, float]:
         plain = self.model_dump(exclude={"alternatives", "points"})
@@ -205,7 +210,7 @@ class SmileFit(Spec):
         return figures({**model.pop("losses"), **model, **plain, **counts})
 
 
-Fit = Annotated[SizeFit | ArrivalFit | GumbelFit | ReturnFit | SmileFit, ByType]
+Fit = Annotated[SeverityFit | ArrivalFit | GumbelFit | ReturnFit | SmileFit, ByType]
 
 
 class PremiumFit(Spec):
@@ -215,6 +220,11 @@ class PremiumFit(Spec):
     prices: tuple[float, ...]
     largest_miss: float
     warnings: tuple[str, ...]
+
+    def applied(self, model: M) -> M:
+        from catrisk_models.calibration.premium import with_multiple
+
+        return with_multiple(model, self.multiple)
 
     def parameters(self) -> dict[str, float]:
         return {

@@ -13,7 +13,7 @@ from catrisk_models.calibration.inputs import (
     Quote,
     ReturnSample,
     Sample,
-    SizeSample,
+    SeveritySample,
     SmileSample,
 )
 from catrisk_models.errors import CatriskError, InputError
@@ -85,7 +85,7 @@ def _draw_catalogue(sampling: Sampling, known: MarketData, model_id: str, date: 
     elif terms.fits_sizes:
         candidates = {"candidates": fit.severity} if fit.severity else {}
         sampling.samples["sizes"] = parse(
-            SizeSample, {"losses": catalogue.losses, "floor": floor, **candidates}
+            SeveritySample, {"losses": catalogue.losses, "floor": floor, **candidates}
         )
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from catrisk_models.calibration import candidates
 from catrisk_models.calibration.arrays import Array
-from catrisk_models.calibration.inputs import GumbelSample, SizeSample
+from catrisk_models.calibration.inputs import GumbelSample, SeveritySample
 from catrisk_models.calibration.likelihood import RANGE_DEVIATIONS
-from catrisk_models.calibration.results import GumbelFit, SizeCandidate, SizeFit, SizePoint
-from catrisk_models.calibration.size_families import SIZE_LAWS, SeverityFamily
+from catrisk_models.calibration.results import GumbelFit, SeverityCandidate, SeverityFit, SeverityPoint
+from catrisk_models.calibration.severity_families import SEVERITIES, SeverityFamily
 from catrisk_models.errors import FitError
 from catrisk_models.spec.dynamics import GumbelJump
 from catrisk_models.spec.severities import GeneralisedPareto
@@ -22,12 +22,12 @@ _GUMBEL_COVARIANCE = np.array([[1.1678, 0.0958], [0.0958, 1.1]])
 
 
 @np.errstate(all="ignore")
-def fit_sizes(sample: SizeSample) -> SizeFit:
+def fit_severity(sample: SeveritySample) -> SeverityFit:
     losses = _ranked(sample.losses, f" of at least {sample.floor:,.12g}" if sample.floor else "")
     laws: dict[str, SeverityFamily] = {
-        name: SIZE_LAWS[name](losses, sample.floor) for name in sample.candidates
+        name: SEVERITIES[name](losses, sample.floor) for name in sample.candidates
     }
-    estimate, rows = candidates.compare(laws, SizeCandidate, "event sizes")
+    estimate, rows = candidates.compare(laws, SeverityCandidate, "event sizes")
     law, x = laws[rows[0].family], estimate.x
     model = law.model(x)
     warnings = candidates.few_events(len(losses), "size law")
@@ -36,7 +36,7 @@ def fit_sizes(sample: SizeSample) -> SizeFit:
             f"the fitted size law has an infinite mean (gpd shape {model.shape:.3g}, 1 or more): "
             "only contracts with a limit can be valued"
         )
-    return SizeFit(
+    return SeverityFit(
         model=model,
         events=len(losses),
         candidates=rows,
@@ -108,8 +108,8 @@ def _poor_fit(family: str, uniforms: Array) -> list[str]:
     return [f"the {family} law fits the losses poorly: Anderson-Darling {statistic:.1f} rejects it at 1%"]
 
 
-def _points(losses: Array, uniforms: Array, quantiles: Callable[[Array], Array]) -> tuple[SizePoint, ...]:
+def _points(losses: Array, uniforms: Array, quantiles: Callable[[Array], Array]) -> tuple[SeverityPoint, ...]:
     ranks = candidates.plotted_ranks(len(losses))
     observed = 1 - (ranks + 0.5) / len(losses)
     columns = np.column_stack([losses[ranks], observed, 1 - uniforms[ranks], quantiles(observed)])
-    return tuple(SizePoint(loss=a, observed=b, fitted=c, quantile=d) for a, b, c, d in columns.tolist())
+    return tuple(SeverityPoint(loss=a, observed=b, fitted=c, quantile=d) for a, b, c, d in columns.tolist())

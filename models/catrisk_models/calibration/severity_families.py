@@ -188,7 +188,7 @@ class InverseGaussian(SeverityFamily):
         return (shape / (1 + shape) / damped) ** 0.5, shape
 
 
-SIZE_LAWS: dict[str, type[SeverityFamily]] = {
+SEVERITIES: dict[str, type[SeverityFamily]] = {
     "gamma": Gamma,
     "lognormal": Lognormal,
     "weibull": Weibull,

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from catrisk_models.calibration.fit import calibrate
-from catrisk_models.calibration.inputs import GumbelSample, SizeSample
+from catrisk_models.calibration.inputs import GumbelSample, SeveritySample
 from catrisk_models.calibration.results import Fit
 from catrisk_models.errors import FitError
 from catrisk_models.spec.base import parse
@@ -32,7 +32,7 @@ def draw(law, count, seed=0):
 
 def fit(losses, *families, floor=FLOOR):
     named = {"candidates": families} if families else {}
-    return calibrate(SizeSample(losses=list(map(float, losses)), floor=floor, **named))
+    return calibrate(SeveritySample(losses=list(map(float, losses)), floor=floor, **named))
 
 
 def law_of(model):
@@ -145,7 +145,7 @@ def test_a_sound_fit_does_not_warn():
     ("losses", "cause"), [((), "no events"), ((12.0,), "only one event"), ((12.0,) * 9, "identical")]
 )
 def test_degenerate_losses_name_the_cause(losses, cause):
-    for sample in (SizeSample(losses=losses, floor=FLOOR), GumbelSample(losses=losses)):
+    for sample in (SeveritySample(losses=losses, floor=FLOOR), GumbelSample(losses=losses)):
         with pytest.raises(FitError, match=cause):
             calibrate(sample)
 

@@ -3,8 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from catrisk_models.distributions.arrays import Array, log1p
 from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.rates import decayed_time
 from catrisk_models.spec import arrivals as spec
+
+_SAME_TIME = 1e-12
+_MAX_YEARS = 20_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,14 @@ class Arrivals(ABC):
         """E[Λ(time)]."""
 
     @abstractmethod
+    def variance(self, time: float) -> float:
+        """Var Λ(time)."""
+
+    @abstractmethod
+    def after(self, start: float) -> "Arrivals":
+        """Λ(start + time) − Λ(start), as it is seen today."""
+
+    @abstractmethod
     def generating(self, x: Array, times: Array) -> Array:
         """E[e^(xΛ(time))], where `times` is a column; infinite where a real x is too large."""
 
@@ -43,8 +55,8 @@ class Arrivals(ABC):
         return partial(self.generating, times=times)
 
     @abstractmethod
-    def regimes(self, events: float) -> Regimes:
-        """Fine enough for `events` expected events over all the periods."""
+    def regimes(self, events: float, ends: Array) -> Regimes:
+        """For successive periods with these `ends`, fine enough for `events` expected events in all."""
 
 
 @dataclass
@@ -54,6 +66,13 @@ class Deterministic(Arrivals):
 
     def mean(self, time: float) -> float:
         return self.curve(time)
+
+    def variance(self, time: float) -> float:
+        return 0.0
+
+    def after(self, start: float) -> Self:
+        before = self.curve(start)
+        return type(self)(lambda time: max(self.curve(start + time) - before, 0.0))
 
     def _means(self, times: Array) -> Array:
         return np.array([[self.curve(time)] for time in times.ravel().tolist()])
@@ -65,7 +84,7 @@ class Deterministic(Arrivals):
         means = self._means(times)
         return lambda x: np.exp(x * means)
 
-    def regimes(self, events: float) -> Regimes:
+    def regimes(self, events: float, ends: Array) -> Regimes:
         def generating(x: Array, starts: Array, ends: Array) -> Array:
             return np.asarray(np.exp(x * (self._means(ends) - self._means(starts)))[:, None])
 
@@ -74,21 +93,36 @@ class Deterministic(Arrivals):
 
 @dataclass
 class GammaMixed(Arrivals):
+    """One gamma draw scales the whole curve."""
+
     rate: float
     dispersion: float
+    growth: float = 0.0
 
     def mean(self, time: float) -> float:
-        return self.rate * time
+        return self.rate * decayed_time(-self.growth, time)
+
+    def variance(self, time: float) -> float:
+        return self.dispersion * self.mean(time) ** 2
+
+    def after(self, start: float) -> Self:
+        return replace(self, rate=self.rate * math.exp(self.growth * start))
+
+    def _means(self, times: Array) -> Array:
+        return self.rate * (np.expm1(self.growth * times) / self.growth if self.growth else times)
+
+    def _log_generating(self, x: Array, means: Array) -> Array:
+        return log1p(x * (-self.dispersion * means)) / -self.dispersion
 
     def generating(self, x: Array, times: Array) -> Array:
-        return np.asarray(np.exp(log1p(x * (-self.dispersion * self.rate * times)) / -self.dispersion))
+        return np.asarray(np.exp(self._log_generating(x, self._means(times))))
 
-    def regimes(self, events: float) -> Regimes:
+    def regimes(self, events: float, ends: Array) -> Regimes:
         draws, chances = self._rule(events)
-        rates = self.rate * draws[:, None]
 
         def generating(x: Array, starts: Array, ends: Array) -> Array:
-            return np.asarray(np.exp((ends - starts)[:, None, None] * rates * x))
+            means = self._means(ends) - self._means(starts)
+            return np.asarray(np.exp(means[:, None, None] * draws[:, None] * x))
 
         states = np.arange(chances.size)
         return Regimes(chances, states, states, generating)
@@ -111,6 +145,68 @@ class GammaMixed(Arrivals):
 
 
 @dataclass
+class YearlyGammaMixed(Arrivals):
+    """A new draw at the time `new_year`, which is in (0, 1], and at each whole year after it."""
+
+    year: GammaMixed
+    new_year: float
+
+    def mean(self, time: float) -> float:
+        return self.year.mean(time)
+
+    def variance(self, time: float) -> float:
+        return self.year.dispersion * float((self._by_year(np.zeros(1), np.array([time])) ** 2).sum())
+
+    def after(self, start: float) -> Self:
+        return type(self)(self.year.after(start), self._new_year_after(start) - start)
+
+    def _new_year_after(self, time: float) -> float:
+        return self.new_year + math.floor(time - self.new_year + _SAME_TIME) + 1
+
+    def _by_year(self, starts: Array, ends: Array) -> Array:
+        """The expected events from `starts` to `ends` in each calendar year, which is a new first axis."""
+        first, last = self._new_year_after(float(starts.min())), float(ends.max())
+        if last - first > _MAX_YEARS:
+            raise AccuracyError(f"a draw for each year is limited to {_MAX_YEARS:,} years")
+        edges = np.array([-np.inf, *np.arange(first, last, 1.0), np.inf]).reshape(-1, *[1] * ends.ndim)
+        return np.diff(self.year._means(np.clip(edges, starts, ends)), axis=0)
+
+    def generating(self, x: Array, times: Array) -> Array:
+        years = self._by_year(np.zeros(1), times)
+        return np.asarray(np.exp(sum(self.year._log_generating(x, means) for means in years)))
+
+    def regimes(self, events: float, ends: Array) -> Regimes:
+        """The regime is the draw of a calendar year that two periods share."""
+        is_shared = [self._new_year_after(end) - end < 1 - _SAME_TIME for end in ends[:-1].tolist()]
+        if not any(is_shared):
+
+            def whole(x: Array, starts: Array, ends: Array) -> Array:
+                years = self._by_year(starts, ends)[..., None]
+                return np.asarray(np.exp(sum(self.year._log_generating(x, one) for one in years))[:, None])
+
+            return Regimes(np.ones(1), np.zeros(1, int), np.zeros(1, int), whole)
+        years = self._by_year(np.zeros(1), ends[-1:])
+        draws, chances = self.year._rule(events * years.max() / (years.sum() or 1.0))
+        source, target = np.divmod(np.arange(draws.size**2), draws.size)
+
+        def generating(x: Array, starts: Array, ends: Array) -> Array:
+            rows = []
+            for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+                edges = [start, *np.arange(self._new_year_after(start), end + _SAME_TIME, 1.0), end]
+                first, *later = np.diff(self.year._means(np.array(edges)))
+                old = np.exp(first * draws[:, None] * x)
+                if not later:
+                    rows.append(old[source] * (source == target)[:, None])
+                    continue
+                between = sum(self.year._log_generating(x, np.array(means)) for means in later[:-1])
+                new = chances[:, None] * np.exp(later[-1] * draws[:, None] * x + between)
+                rows.append(old[source] * new[target])
+            return np.array(rows)
+
+        return Regimes(chances, source, target, generating)
+
+
+@dataclass
 class MarkovModulated(Arrivals):
     rates: Array
     generator: Array
@@ -128,6 +224,16 @@ class MarkovModulated(Arrivals):
 
     def mean(self, time: float) -> float:
         return float(self.initial @ _expm(self._with_counter[..., None] * time)[:-1, -1, 0])
+
+    def variance(self, time: float) -> float:
+        # Van Loan's block matrix, whose exponential holds E[Λ²]/2 in its corner.
+        states = self.rates.size
+        blocks = np.kron(np.eye(3), self.generator) + np.kron(np.eye(3, k=1), np.diag(self.rates))
+        corner = _expm(blocks[..., None] * time)[:states, -states:, 0]
+        return max(2 * float(self.initial @ corner.sum(axis=1)) - self.mean(time) ** 2, 0.0)
+
+    def after(self, start: float) -> Self:
+        return replace(self, initial=self.initial @ _expm(self.generator[..., None] * start)[..., 0])
 
     def _transfer(self, x: Array, times: Array) -> Array:
         """E[e^(xΛ); end state | start state], with the states on the first two axes."""
@@ -165,7 +271,7 @@ class MarkovModulated(Arrivals):
         ]
         return np.concatenate(parts).reshape(x.shape)
 
-    def regimes(self, events: float) -> Regimes:
+    def regimes(self, events: float, ends: Array) -> Regimes:
         source, target = np.divmod(np.arange(self.rates.size**2), self.rates.size)
 
         def generating(x: Array, starts: Array, ends: Array) -> Array:
@@ -226,16 +332,20 @@ def _inflection_s(a: float, b: float, beta: float, age: float, time: float) -> f
     return a * today * -math.expm1(-b * time) * (1 + beta) / (1 + beta * today) / (1 + beta * then)
 
 
-def arrivals_of(law: spec.Arrivals) -> Arrivals:
+def arrivals_of(law: spec.Arrivals, clock: Callable[[float], float] = float) -> Arrivals:
+    """`clock` turns years from today into the time that the arrivals have lived through."""
     match law:
         case spec.MarkovModulated():
             return _markov(law)
         case spec.NegativeBinomial() if law.dispersion > 1e-16 and law.rate > 0:
-            return GammaMixed(law.rate, law.dispersion)
-        case spec.Poisson() | spec.NegativeBinomial():
+            mixed = GammaMixed(law.rate, law.dispersion, law.growth or 0.0)
+            if law.year_elapsed is None:
+                return mixed
+            return YearlyGammaMixed(mixed, clock(1 - law.year_elapsed % 1))
+        case spec.Poisson():
             return Deterministic(lambda time: law.rate * time)
-        case spec.LogLinear():
-            return Deterministic(lambda time: law.rate * decayed_time(-law.growth, time))
+        case spec.LogLinear() | spec.NegativeBinomial():
+            return Deterministic(lambda time: law.rate * decayed_time(-(law.growth or 0.0), time))
         case spec.GoelOkumoto():
             return Deterministic(partial(_inflection_s, law.a, law.b, 0.0, law.age))
         case spec.InflectionS():

@@ -1,4 +1,4 @@
-"""Continuous size laws. Each is a log-density and a survival function; quadrature does the rest."""
+"""A continuous severity is a log-density and a survival function; quadrature does the rest."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,6 +11,9 @@ from catrisk_models.distributions.arrays import Array
 
 LOG_ROOT_TAU = math.log(2 * math.pi) / 2
 _RUNGS = 30
+
+NARROW = 0.6
+"""A distribution is narrow if its standard deviation is below this share of its mean."""
 
 
 def ladder(scale: float, reach: float, first: int = -_RUNGS) -> Array:
@@ -42,65 +45,26 @@ class Density(ABC):
         return 0.0
 
 
-@dataclass
-class Pareto(Density):
-    """The generalised Pareto law of shape 0 or more; a negative shape makes it a `Beta`."""
+class Smooth(Density):
+    """It covers all positive sizes with no step or kink, and its moments have closed forms."""
 
-    shape: float
-    scale: float
-    lower: float
+    @property
+    @abstractmethod
+    def expectation(self) -> float: ...
 
-    def edges(self, reach: float) -> Array:
-        return np.asarray(
-            self.lower + np.append(0.0, ladder(self.scale / (1 + self.shape), max(reach, self.lower), 0))
-        )
+    @property
+    @abstractmethod
+    def relative_variance(self) -> float:
+        """The variance over the square of the mean."""
 
-    def _hazard(self, excess: Array) -> Array:
-        if self.shape < 1e-100:
-            return excess / self.scale
-        return np.asarray(np.log1p(excess * (self.shape / self.scale)) / self.shape)
+    @property
+    def is_broad(self) -> bool:
+        return self.relative_variance >= NARROW**2
 
-    def log_density(self, start: Array, offset: Array, row: Array) -> Array:
-        hazard = self._hazard(start - self.lower + offset)
-        return np.asarray(-(1 + self.shape) * hazard - math.log(self.scale))
-
-    def survival(self, size: Array) -> Array:
-        return np.asarray(np.exp(-self._hazard(size - self.lower)))
-
-    def tail_moment(self, size: float, order: int) -> float:
-        if order * self.shape >= 1:
-            return math.inf
-        # This far out the law is a plain power.
-        return float(self.survival(np.array(size))) * size**order / (1 - order * self.shape)
-
-
-@dataclass
-class _TwoSided(Density):
-    location: float
-    scale: float
-    lower = -math.inf
-
-    def edges(self, reach: float) -> Array:
-        distances = ladder(self.scale, max(reach, abs(self.location)), 0)
-        return np.asarray(self.location + np.concatenate([-distances[::-1], distances]))
-
-
-class Normal(_TwoSided):
-    def log_density(self, start: Array, offset: Array, row: Array) -> Array:
-        score = (start - self.location + offset) / self.scale
-        return np.asarray(-score * score / 2 - (math.log(self.scale) + LOG_ROOT_TAU))
-
-    def survival(self, size: Array) -> Array:
-        return np.asarray(special.ndtr((self.location - size) / self.scale))
-
-
-class Gumbel(_TwoSided):
-    def log_density(self, start: Array, offset: Array, row: Array) -> Array:
-        score = (start - self.location + offset) / self.scale
-        return np.asarray(-score - np.exp(-score) - math.log(self.scale))
-
-    def survival(self, size: Array) -> Array:
-        return np.asarray(-np.expm1(-np.exp((self.location - size) / self.scale)))
+    def moment(self, order: int) -> float:
+        """E[Y^order], for order 1 or 2."""
+        mean = self.expectation
+        return mean if order == 1 else mean * mean * (1 + self.relative_variance)
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -20,6 +21,18 @@ Generating = Callable[[Array], Array]
 """E[e^(xΛ)] for a row of x, or a matrix of them, with a row of results for each case that is asked about."""
 
 
+def seasonal_time(season: Season | None, time: float) -> float:
+    """The years' worth of risk between today and `time`."""
+    if season is None:
+        return time
+    weights = season.weights
+    years, rest = divmod(time, 1.0)
+    start, end = 12 * season.start, 12 * (season.start + rest)
+    months = range(int(start), math.ceil(end))
+    passed = sum(weights[month % 12] * (min(end, month + 1) - max(start, month)) for month in months)
+    return years + passed / sum(weights)
+
+
 @dataclass(frozen=True, eq=False)
 class Peril:
     """`loading` is what the premium multiplies the intensity by."""
@@ -31,14 +44,7 @@ class Peril:
 
     def clock(self, time: float) -> float:
         """The time that the arrivals have lived through: it runs fast in season, and a year is a year."""
-        if self.season is None:
-            return time
-        weights = self.season.weights
-        years, rest = divmod(time, 1.0)
-        start, end = 12 * self.season.start, 12 * (self.season.start + rest)
-        months = range(int(start), math.ceil(end))
-        passed = sum(weights[month % 12] * (min(end, month + 1) - max(start, month)) for month in months)
-        return years + passed / sum(weights)
+        return seasonal_time(self.season, time)
 
     def clocks(self, times: tuple[float, ...]) -> Array:
         return np.array([self.clock(time) for time in times])
@@ -73,7 +79,8 @@ def peril_of(losses: Losses, priced: bool = True) -> Peril:
     severity, log_loading = severity_of(losses.severity, tilt)
     if log_loading > 600:
         raise InputError(f"losses.premium.tilt: {tilt:g} multiplies the rate of events beyond any limit")
-    return Peril(arrivals_of(losses.arrivals), severity, losses.season, multiple * math.exp(log_loading))
+    arrivals = arrivals_of(losses.arrivals, partial(seasonal_time, losses.season))
+    return Peril(arrivals, severity, losses.season, multiple * math.exp(log_loading))
 
 
 def perils_of(losses: tuple[Losses, ...], horizon: float, *, priced: bool = True) -> tuple[Peril, ...]:

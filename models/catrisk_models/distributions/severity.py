@@ -9,9 +9,9 @@ import numpy as np
 
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.continuous import Continuous
-from catrisk_models.distributions.densities import Beta, Density, Gumbel, Normal, Pareto
+from catrisk_models.distributions.densities import Beta, Density, Smooth
+from catrisk_models.distributions.families import Gamma, density_of
 from catrisk_models.distributions.memory import remembered
-from catrisk_models.distributions.smooth import Gamma, InverseGaussian, Lognormal, Smooth, Weibull
 from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.spec import severities as spec
 
@@ -140,9 +140,9 @@ def _parts(law: spec.SeverityDistribution) -> tuple[Array, Array, Density | None
     if isinstance(law, spec.Fixed):
         return np.array([law.size]), _ONE, None, _NONE
     if not isinstance(law, spec.Table):
-        return _NONE, _NONE, _density_of(law), _ONE
+        return _NONE, _NONE, density_of(law), _ONE
     sizes = np.array(law.sizes)
-    weights = np.ones(sizes.size) if law.weights is None else np.array(law.weights) / max(law.weights)
+    weights = np.ones(sizes.size) if law.weights is None else np.array(law.weights) / np.max(law.weights)
     spread = (weights > 0) & (np.array(law.sds or 0.0) > 0)
     if not spread.any():
         return sizes, weights, None, _NONE
@@ -150,26 +150,3 @@ def _parts(law: spec.SeverityDistribution) -> tuple[Array, Array, Density | None
     strength = (mean / sd) * ((exposure - mean) / sd) - 1
     density = Beta(strength * mean / exposure, strength * (exposure - mean) / exposure, exposure)
     return sizes[~spread], weights[~spread], density, weights[spread]
-
-
-def _density_of(law: spec.SeverityDistribution) -> Density:
-    """The density of a parametric size law, before its floor and cap."""
-    match law:
-        case spec.Gamma():
-            return Gamma(law.shape, law.scale)
-        case spec.Weibull():
-            return Weibull(law.shape, law.scale)
-        case spec.Lognormal():
-            return Lognormal(law.mu, law.sigma)
-        case spec.GeneralisedPareto() if law.shape < -1e-12:
-            power = np.array([-1 / law.shape])
-            return Beta(np.ones(1), power, law.scale * power, law.threshold)
-        case spec.GeneralisedPareto():
-            return Pareto(max(law.shape, 0.0), law.scale, law.threshold)
-        case spec.InverseGaussian():
-            return InverseGaussian(law.mean, law.shape)
-        case spec.Normal():
-            return Normal(law.mean, law.sd)
-        case spec.Gumbel():
-            return Gumbel(law.location, law.scale)
-    raise TypeError(f"a {law.type} size has no density")

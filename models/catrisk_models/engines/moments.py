@@ -9,10 +9,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, linalg, optimize, special
+from scipy import integrate, optimize, special
 
 from catrisk_models.distributions.arrays import Array
-from catrisk_models.distributions.arrivals import GammaMixed, MarkovModulated
 from catrisk_models.distributions.perils import Peril, mean_loss, perils_of
 from catrisk_models.distributions.severity import TIE
 from catrisk_models.engines.exact.engine import price_strip
@@ -117,26 +116,14 @@ def _total(perils: tuple[Peril, ...], time: float, law: str) -> _Total:
     for peril in perils:
         if events := peril.events(time):
             variance += events * peril.severity.moment(2)
-            variance += _intensity_variance(peril, time) * peril.severity.moment(1) ** 2
+            variance += (
+                peril.arrivals.variance(peril.clock(time)) * (peril.loading * peril.severity.moment(1)) ** 2
+            )
     if not math.isfinite(mean + variance):
         raise _meaningless("model.losses.severity: the variance is infinite without a cap")
     if variance and mean <= 0:
         raise _meaningless("model.losses.severity: the mean is not positive")
     return _Total(law, mean, variance)
-
-
-def _intensity_variance(peril: Peril, time: float) -> float:
-    """Var Λ(time)."""
-    arrivals, mean = peril.arrivals, peril.events(time)
-    if isinstance(arrivals, GammaMixed):
-        return arrivals.dispersion * mean**2
-    if not isinstance(arrivals, MarkovModulated):
-        return 0.0
-    # Van Loan's block matrix, whose exponential holds E[Λ²]/2 in its corner.
-    states = arrivals.rates.size
-    blocks = np.kron(np.eye(3), arrivals.generator) + np.kron(np.eye(3, k=1), np.diag(arrivals.rates))
-    corner = linalg.expm(blocks * peril.clock(time))[:states, -states:]
-    return max(2 * peril.loading**2 * float(arrivals.initial @ corner.sum(axis=1)) - mean**2, 0.0)
 
 
 def _without_events(request: Request, contract: spec.Contract, **columns: Array) -> Array:

@@ -34,10 +34,11 @@ _MAX_CELLS = 2**24
 class _Years:
     """The perils' regimes taken together, and the law of the losses within one risk year."""
 
-    def __init__(self, perils: tuple[Peril, ...], expiry: float) -> None:
+    def __init__(self, perils: tuple[Peril, ...], resets: tuple[float, ...]) -> None:
         self.perils = perils
         self.regimes = [
-            peril.arrivals.regimes(peril.events(expiry) * peril.severity.mass) for peril in perils
+            peril.arrivals.regimes(peril.events(resets[-1]) * peril.severity.mass, peril.clocks(resets))
+            for peril in perils
         ]
         self.initial: Array = np.ones(1)
         self.picks = np.zeros((0, 1), int)
@@ -149,7 +150,7 @@ def annual_share_left(
     """The sum over `times` of weight·E[1 − w(time)], and a bound on its error."""
     if intact <= 0:
         return 0.0, 0.0
-    years = _Years(perils, resets[-1])
+    years = _Years(perils, resets)
     dates: list[dict[float, float]] = [{reset: 0.0} for reset in resets]
     for time, weight in zip(times, weights, strict=True):
         year = dates[bisect_left(resets, time - SAME_TIME)]

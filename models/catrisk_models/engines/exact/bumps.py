@@ -8,7 +8,6 @@ import numpy as np
 from catrisk_models.distributions.perils import peril_of
 from catrisk_models.engines.exact.equity import trigger_loss
 from catrisk_models.engines.exact.schedule import coupon_times, reset_times
-from catrisk_models.spec.arrivals import DelayedS, GoelOkumoto, InflectionS, LogLinear
 from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex, LossIndex
 from catrisk_models.spec.instruments import (
     CatBond,
@@ -105,11 +104,8 @@ def time(request: Request, step: float) -> Request:
     def later(losses: Losses) -> Losses:
         arrivals, season = losses.arrivals, losses.season
         lived = peril_of(losses).clock(step) if season else step
-        if isinstance(arrivals, GoelOkumoto | DelayedS | InflectionS):
-            arrivals = arrivals.replace(age=arrivals.age + lived)
-        elif isinstance(arrivals, LogLinear):
-            arrivals = arrivals.replace(rate=arrivals.rate * math.exp(arrivals.growth * lived))
-        elif not season:
+        arrivals = arrivals.aged(step, lived)
+        if arrivals is losses.arrivals and not season:
             return losses
         return losses.replace(arrivals=arrivals, season=season and season.replace(start=season.start + step))
 

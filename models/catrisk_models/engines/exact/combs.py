@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from catrisk_models.distributions.arrays import Array
+from catrisk_models.distributions.densities import NARROW, Smooth
 from catrisk_models.distributions.memory import remembered
 from catrisk_models.distributions.perils import Generating
 from catrisk_models.distributions.severity import Severity
-from catrisk_models.distributions.smooth import NARROW, Smooth
 from catrisk_models.engines.exact.atoms import common_unit, lattice_unit, most_events
 
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from catrisk_models.distributions.arrays import Array
+from catrisk_models.distributions.densities import Smooth
+from catrisk_models.distributions.families import Gamma
 from catrisk_models.distributions.memory import remembered
 from catrisk_models.distributions.panels import POINTS, WEIGHTS
 from catrisk_models.distributions.severity import Severity
-from catrisk_models.distributions.smooth import Gamma, Smooth
 from catrisk_models.engines.exact.nufft import (
     CELLS_A_FREQUENCY,
     HALF_STENCIL,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from catrisk_models.distributions.memory import clear_caches
 from catrisk_models.engines.exact.engine import STRIP_FIELDS, Strip, exact_price, price_strip
 from catrisk_models.engines.exact.greeks import price_and_sensitivities
+from catrisk_models.engines.unhandled import refuse_unhandled
 from catrisk_models.errors import InputError
 from catrisk_models.spec.request import Exact, MonteCarlo, Request
 
@@ -40,6 +41,7 @@ def price(request: Request, *, greeks: bool = False) -> Price:
     Triggers stay where they are, also those given as a multiple of a mean.
     """
     engine = request.engine
+    refuse_unhandled(request)
     if isinstance(engine, Exact):
         if not greeks:
             return Price(*exact_price(request), engine.type)

@@ -1,5 +1,6 @@
-"""The frame that all plain data shares: field domains, and refusals that name the field."""
+"""The frame that all plain data shares: field domains, and validation errors that name the field."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from functools import cache
@@ -31,6 +32,12 @@ def _could_count(value: Any) -> Any:
     return value
 
 
+def _could_be_a_date(value: Any) -> Any:
+    if not isinstance(value, dt.date) and not (isinstance(value, str) and "-" in value):
+        raise ValueError(f"should be a date such as 2026-08-31, not {value!r}")
+    return value
+
+
 # Strict, so that true or "5%" is never taken for a number.
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
@@ -39,6 +46,7 @@ Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 # The sign is checked by the validator: a bound given here would replace the one that a field adds.
 Count = Annotated[int, BeforeValidator(_could_count)]
 Flag = Annotated[bool, Field(strict=True)]
+Date = Annotated[dt.date, BeforeValidator(_could_be_a_date)]
 
 AnyCase = BeforeValidator(_fold)
 """Lets an enumerated word match in any case."""
@@ -46,6 +54,13 @@ AnyCase = BeforeValidator(_fold)
 ByType = Field(discriminator="type")
 AnyCaseType = BeforeValidator(_fold_type)
 """With `ByType`, picks the member of a union by its `type`, in any case."""
+
+
+class Frozen(dict[str, T]):
+    """A mapping inside plain data, which is never changed and so can be hashed."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 class Spec(BaseModel):

@@ -5,20 +5,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from catrisk_models.spec.base import AnyCase, AnyCaseType, ByType, Count, Spec
-from catrisk_models.spec.dynamics import CoxIngersollRoss, LossIndex, Model
-from catrisk_models.spec.instruments import (
-    INSTRUMENTS_OF_MODEL,
-    CatEquityPut,
-    Contract,
-    EuropeanOption,
-    Instrument,
-    LayerContract,
-)
+from catrisk_models.spec.dynamics import CoxIngersollRoss, LossIndex, Model, Stated
+from catrisk_models.spec.instruments import Contract, Cover, Instrument, LayerContract
 from catrisk_models.spec.market import Market, ZeroCurve
 
 MAX_PATHS = 100_000_000
 
-_SO_FAR = ("accrued_loss", "accrued_events", "written_down")
+_SO_FAR = ("accrued_loss", "accrued_events", "written_down", "past_events")
+_FIELDS_OF_MODEL = {"exponential_index": ("index_level",), "stated": ("written_down",)}
 
 
 class Exact(Spec):
@@ -31,15 +25,17 @@ class MonteCarlo(Spec):
     """Seeded simulation, with a standard error."""
 
     type: Literal["monte_carlo"] = "monte_carlo"
-    paths: Count = Field(default=200_000, ge=2, le=MAX_PATHS)
-    seed: Count = Field(default=0, lt=2**64)
+    paths: Count = Field(default=200_000, ge=2, le=MAX_PATHS, description="The number of simulated paths.")
+    seed: Count = Field(default=0, lt=2**64, description="The seed: the same one gives the same price.")
 
 
 class Moments(Spec):
     """Total losses replaced by a `law` with their mean and variance: an approximation to compare against."""
 
     type: Literal["moments"] = "moments"
-    law: Annotated[Literal["gamma", "lognormal", "weibull"], AnyCase] = "gamma"
+    law: Annotated[Literal["gamma", "lognormal", "weibull"], AnyCase] = Field(
+        "gamma", description="The distribution that stands for the total loss."
+    )
 
 
 Engine = Annotated[Exact | MonteCarlo | Moments, ByType, AnyCaseType]
@@ -47,32 +43,36 @@ Engine = Annotated[Exact | MonteCarlo | Moments, ByType, AnyCaseType]
 
 def market_fields(instrument: Contract, model_type: str) -> tuple[str, ...]:
     """The fields of the market, beside the rate, that a price depends on."""
-    if model_type == "exponential_index":
-        return ("index_level",)
-    if isinstance(instrument, EuropeanOption):
-        return ("spot", "dividend_yield")
-    if isinstance(instrument, CatEquityPut):
-        accrued = "accrued_loss" if instrument.trigger.events is None else "accrued_events"
-        return ("spot", "dividend_yield", accrued)
-    if isinstance(instrument, LayerContract) and instrument.basis != "aggregate":
-        return ("written_down",) if instrument.basis == "occurrence" else ("accrued_loss", "written_down")
-    return ("accrued_loss",)
+    return _FIELDS_OF_MODEL.get(model_type) or instrument.market_fields
+
+
+def check_fit(instrument: Contract, model: Model) -> None:
+    """A ValueError, starting with the instrument's field at fault, if the model cannot price it."""
+    instrument.check_model(model.type)
+    if isinstance(model, Stated) and isinstance(instrument, LayerContract):
+        model.shares_of(instrument.perils)
 
 
 class Request(Spec):
     """Everything that one price depends on."""
 
-    instrument: Instrument
-    model: Model
-    market: Market
-    engine: Engine = Exact()
+    instrument: Instrument = Field(description="The contract, with its times in years from today.")
+    model: Model = Field(description="What may happen.")
+    market: Market = Field(description="What is known today.")
+    engine: Engine = Field(Exact(), description="How the price is computed.")
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        kind, priced = self.instrument.type, INSTRUMENTS_OF_MODEL[self.model.type]
-        if kind not in priced:
-            raise ValueError(f"instrument.type: {self.model.type} prices {', '.join(priced)}, not {kind}")
-        applicable = market_fields(self.instrument, self.model.type)
+        try:
+            check_fit(self.instrument, self.model)
+        except ValueError as error:
+            raise ValueError(f"instrument.{error}") from None
+        self._check_market()
+        self._check_dates()
+        return self
+
+    def _check_market(self) -> None:
+        kind, applicable = self.instrument.type, market_fields(self.instrument, self.model.type)
         for name, value in self.market.__dict__.items():
             if value is None and name in applicable and name in ("spot", "index_level"):
                 raise ValueError(f"market.{name}: is required")
@@ -85,4 +85,22 @@ class Request(Spec):
             rate = self.market.rate
             if (rate.rates[0] if isinstance(rate, ZeroCurve) else rate) < 0:
                 raise ValueError("market.rate: a cir short rate cannot start below zero")
-        return self
+
+    def _check_dates(self) -> None:
+        contract, model = self.instrument, self.model
+        if isinstance(model, Stated):
+            if model.date is None and any(peril.season for peril in model.perils.values()):
+                raise ValueError("model.date: is required to place a season")
+        elif isinstance(model, LossIndex) and isinstance(contract, Cover):
+            tables = [peril.years for peril in model.perils if peril.years]
+            if any(table.date is None for table in tables):
+                raise ValueError("model.losses.years.date: is required to place the table's days")
+            if (
+                contract.reset_times is not None
+                and not tables
+                and getattr(contract, "basis", None) != "annual"
+            ):
+                raise ValueError(
+                    "instrument: reset_times applies to the annual basis only, unless the model has whole"
+                    " years"
+                )

@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from catrisk_models.spec.severities import (
         Fixed,
         Gamma,
+        GeneralisedInverseGaussian,
         GeneralisedPareto,
         Gumbel,
         InverseGaussian,
@@ -69,11 +70,11 @@ _NAMES_BY_MODULE = {
     "catrisk.functions.explain": "explain",
     "catrisk.functions.fit": "fit_events fit_smile",
     "catrisk.functions.history": "history",
+    "catrisk.functions.jobs": "cancel job jobs result retry submit",
     "catrisk.functions.price": "grid price sample_paths",
     "catrisk.functions.read": "read",
     "catrisk.functions.risk": "risk scenario",
     "catrisk.functions.run": "check demo run",
-    "catrisk.functions.jobs": "cancel job jobs result retry submit",
     "catrisk.web.report": "report",
     "catrisk_db.queue.jobs": "Job",
     "catrisk_models.answers": "Price",
@@ -82,8 +83,8 @@ _NAMES_BY_MODULE = {
         "DelayedS GoelOkumoto InflectionS LogLinear MarkovModulated NegativeBinomial Poisson"
     ),
     "catrisk_models.spec.dynamics": (
-        "CatEquity Correction CoxIngersollRoss ExponentialIndex GumbelJump Jumps LossIndex "
-        "Reestimation VarianceGamma Vasicek"
+        "CatEquity Correction CoxIngersollRoss ExponentialIndex GumbelJump Jumps LossIndex Reestimation "
+        "VarianceGamma Vasicek"
     ),
     "catrisk_models.spec.grid": "GridRequest",
     "catrisk_models.spec.instruments": (
@@ -94,7 +95,8 @@ _NAMES_BY_MODULE = {
     "catrisk_models.spec.market": "Market ZeroCurve",
     "catrisk_models.spec.request": "Exact Moments MonteCarlo Request",
     "catrisk_models.spec.severities": (
-        "Fixed Gamma GeneralisedPareto Gumbel InverseGaussian Lognormal Normal Table Weibull"
+        "Fixed Gamma GeneralisedInverseGaussian GeneralisedPareto Gumbel InverseGaussian Lognormal "
+        "Normal Table Weibull"
     ),
 }
 _MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
@@ -116,6 +118,7 @@ __all__ = [
     "FitError",
     "Fixed",
     "Gamma",
+    "GeneralisedInverseGaussian",
     "GeneralisedPareto",
     "GoelOkumoto",
     "GridRequest",

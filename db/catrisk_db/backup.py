@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from catrisk_db import schema
 from catrisk_db.database import Connection, Database
-from catrisk_db.migrate import VERSION_TABLE, open_database
+from catrisk_db.migrate import open_database
 from catrisk_db.results import write_rows
 from catrisk_models.errors import ConflictError, InputError, UnavailableError
 
@@ -90,7 +90,7 @@ def _opened_copy(path: Path) -> Iterator[Database]:
                 closing(sqlite3.connect(copy)) as duplicate,
             ):
                 original.backup(duplicate)
-                duplicate.execute(f"SELECT version_num FROM {VERSION_TABLE}")
+                duplicate.execute("SELECT 1 FROM runs, job_tasks LIMIT 0")
                 if duplicate.execute("PRAGMA integrity_check").fetchone() != ("ok",):
                     raise sqlite3.DatabaseError("it is damaged")
             backup = open_database(_url(copy), upgrade=True)

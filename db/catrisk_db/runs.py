@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from catrisk_db import shown
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.documents import Bundle
 from catrisk_db.queue import jobs
 from catrisk_db.queue.graph import NewTask, of_jobs, store_graph
 from catrisk_db.queue.reopening import reopen
-from catrisk_db.schema import OPEN, runs, tasks
+from catrisk_db.schema import OPEN, runs, shown_runs, tasks
 from catrisk_models.errors import NotFoundError
 
 
@@ -44,6 +45,7 @@ class Run:
     engine_version: int
     planned_at: dt.datetime
     finished_at: dt.datetime | None
+    voided_at: dt.datetime | None = None
 
 
 class Planned(NamedTuple):
@@ -79,7 +81,7 @@ def store_within(
     else:
         graph = graph or plan.graph()
         plan.documents.store(connection)
-        job_id = jobs.create(connection, "run", f"{plan.book} on {plan.date}", request, by)
+        job_id = jobs.create(connection, "run", f"{plan.book} on {plan.date}", request, by, plan.book)
         row = {
             name: getattr(plan, name)
             for name in ("book", "date", "currency", "engine_version", "inputs", "sources")
@@ -105,17 +107,19 @@ def current(
     last: dt.date | None = None,
     known_at: dt.datetime | None = None,
 ) -> list[Run]:
-    """For each date, the latest-planned run that had finished by `known_at`, oldest date first."""
-    finished = runs.c.finished_at.is_not(None) if known_at is None else runs.c.finished_at <= known_at
-    in_range = runs.c.date.between(first or dt.date.min, last or dt.date.max)
-    latest = (
-        sa.select(sa.func.max(runs.c.id)).where(runs.c.book == book, finished, in_range).group_by(runs.c.date)
+    """The run that each date shows, or showed at the time `known_at`, oldest date first."""
+    showing = shown.at(known_at).where(
+        shown_runs.c.book == book, shown_runs.c.date.between(first or dt.date.min, last or dt.date.max)
     )
+    query = showing.outerjoin(runs).add_columns(runs).order_by(shown_runs.c.date)
     with database.read() as connection:
-        found = [
-            Run(*row)
-            for row in connection.execute(runs.select().where(runs.c.id.in_(latest)).order_by(runs.c.date))
-        ]
+        rows = connection.execute(query).all()
+    if pruned := [row[0] for row in rows if row[1] is None]:
+        raise NotFoundError(
+            f"the run that {book} showed for {pruned[-1]} at that time has been pruned; "
+            "ask for other dates, or restore an earlier backup"
+        )
+    found = [Run(*row[2:]) for row in rows]
     if not found and book not in (known := book_names(database)):
         others = f"the books are {', '.join(known)}" if known else "start with `catrisk run BOOK`"
         raise NotFoundError(f"no book named {book!r} has been run; {others}")

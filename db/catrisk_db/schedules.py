@@ -19,6 +19,10 @@ class Scheduled:
     calendar: str
     next_date: dt.date
     added_at: dt.datetime
+    pushed: bool = False
+    month_ends: bool = False
+    keep_going: bool = True
+    alert_stale: bool = False
 
 
 def add(database: Database, book: Scheduled, *, rewind: bool = False) -> None:

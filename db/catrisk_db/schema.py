@@ -1,11 +1,15 @@
 """The tables. The migrations create them, and the views over them; a test keeps the two in step."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from enum import StrEnum
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import Boolean, Column, Date, Double, ForeignKey, Index, Integer, Table, Text
+
+from catrisk_db.figures import FIGURES
+from catrisk_db.figures.base import Figure
+from catrisk_db.figures.values import VALUES
 
 
 class Timestamp(sa.TypeDecorator[datetime]):
@@ -71,6 +75,11 @@ jobs = Table(
     required("submitted_by", Name),
     required("submitted_at", Timestamp),
     Column("cancelled_at", Timestamp),
+    # The book that the job reads or values, if any.
+    Column("book", Name),
+    Index("jobs_by_request", "request"),
+    # An id is never given out twice, even after its row is deleted.
+    sqlite_autoincrement=True,
 )
 
 idempotency_keys = Table(
@@ -80,6 +89,7 @@ idempotency_keys = Table(
     Column("key", Name, primary_key=True),
     required("request", Name),
     required("job_id", Id, ForeignKey("jobs.id")),
+    Index("idempotency_keys_by_job", "job_id"),
 )
 
 runs = Table(
@@ -95,9 +105,69 @@ runs = Table(
     required("engine_version", Integer),
     required("planned_at", Timestamp),
     Column("finished_at", Timestamp),
+    Column("voided_at", Timestamp),
     Index("runs_by_book", "book", "date", "id"),
     Index("runs_by_job", "job_id"),
+    Index("runs_by_inputs", "inputs"),
+    Index("runs_by_sources", "sources"),
+    sqlite_autoincrement=True,
 )
+
+# Which run each date shows, and has shown. `run_id` is null once that run has been pruned.
+shown_runs = Table(
+    "shown_runs",
+    metadata,
+    Column("id", Id, primary_key=True),
+    required("book", Name),
+    required("date", Date),
+    Column("run_id", Id, ForeignKey("runs.id")),
+    required("shown_at", Timestamp),
+    Column("replaced_at", Timestamp),
+    # When it was first signed off. Reopening does not clear this, so that it is never pruned.
+    Column("signed_at", Timestamp),
+    Index("shown_runs_by_book", "book", "date"),
+    Index("shown_runs_by_run", "run_id"),
+)
+
+# Who signed, reopened, voided, renamed or pruned, when and why. `signed_through` is as that left the book.
+trail = Table(
+    "trail",
+    metadata,
+    Column("id", Id, primary_key=True),
+    required("book", Name),
+    required("action", Text),
+    Column("date", Date),
+    Column("run_id", Id),
+    required("by", Name),
+    required("at", Timestamp),
+    Column("reason", Text),
+    Column("message", Text),
+    Column("signed_through", Date),
+    Index("trail_by_book", "book", "id"),
+)
+
+# A date's values changed, or would have if it had not been `signed`. The runs may since have been pruned.
+restatements = Table(
+    "restatements",
+    metadata,
+    Column("id", Id, primary_key=True),
+    required("book", Name),
+    required("date", Date),
+    required("at", Timestamp),
+    required("action", Text),
+    Column("run_before", Id),
+    Column("run_after", Id),
+    Column("before", Double),
+    Column("after", Double),
+    required("positions", Integer),
+    required("signed", Boolean),
+    required("announced", Boolean),
+    Index("restatements_by_book", "book", "date"),
+    Index("restatements_to_announce", "announced"),
+    sqlite_autoincrement=True,
+)
+
+_HAS_RESULT = sa.text("result IS NOT NULL")
 
 tasks = Table(
     "tasks",
@@ -126,6 +196,8 @@ tasks = Table(
     Column("message", Text),
     Index("tasks_by_state", "state", "priority", "id"),
     Index("tasks_by_run", "run_id"),
+    Index("tasks_by_result", "result", sqlite_where=_HAS_RESULT, postgresql_where=_HAS_RESULT),
+    sqlite_autoincrement=True,
 )
 
 dependencies = Table(
@@ -167,6 +239,44 @@ books = Table(
     required("calendar", Text),
     required("next_date", Date),
     required("added_at", Timestamp),
+    # If so, `path` is a name among the files of the book's latest version, and not on any disk.
+    required("pushed", Boolean, server_default=sa.false()),
+    required("month_ends", Boolean, server_default=sa.false()),
+    required("keep_going", Boolean, server_default=sa.true()),
+    required("alert_stale", Boolean, server_default=sa.false()),
+)
+
+# The content of pushed files, stored once under its SHA-256. `size` is in bytes, before compression.
+pushed_files = Table(
+    "pushed_files",
+    metadata,
+    Column("digest", Name, primary_key=True),
+    required("size", sa.BigInteger),
+    required("body", sa.LargeBinary),
+    required("stored_at", Timestamp),
+)
+
+# One push of a book. `path` is the name of the book's own file among its `version_files`.
+book_versions = Table(
+    "book_versions",
+    metadata,
+    Column("id", Id, primary_key=True),
+    required("book", Name),
+    required("version", Integer),
+    required("path", Text),
+    required("pushed_by", Name),
+    required("pushed_at", Timestamp),
+    sa.UniqueConstraint("book", "version"),
+    sqlite_autoincrement=True,
+)
+
+version_files = Table(
+    "version_files",
+    metadata,
+    Column("version_id", Id, ForeignKey("book_versions.id", ondelete="CASCADE"), primary_key=True),
+    Column("name", Name, primary_key=True),
+    required("digest", Name, ForeignKey("pushed_files.digest")),
+    Index("version_files_by_digest", "digest"),
 )
 
 # One row a night. Without a job its plan failed, and `message` says why.
@@ -181,6 +291,7 @@ ticks = Table(
     Column("job_id", Id, ForeignKey("jobs.id")),
     Column("message", Text),
     required("watched", Boolean),
+    Index("ticks_by_job", "job_id"),
 )
 
 alerts = Table(
@@ -202,6 +313,19 @@ tokens = Table(
     required("role", Text),
     required("created_at", Timestamp),
     Column("revoked_at", Timestamp),
+    # The names of the books that it may see; null for all.
+    Column("books", Json),
+    Column("expires_at", Timestamp),
+)
+
+# A browser's session. It lasts only while a live token has the digest `token`.
+logins = Table(
+    "logins",
+    metadata,
+    Column("digest", Name, primary_key=True),
+    required("token", Name),
+    required("created_at", Timestamp),
+    required("expires_at", Timestamp),
 )
 
 
@@ -210,7 +334,7 @@ def result_table(name: str, *columns: Column[Any]) -> Table:
     return Table(
         name,
         metadata,
-        # Not foreign keys: the ledger is their only writer, and checking each row would triple its cost.
+        # Not foreign keys: only tasks write them, and checking each row would triple its cost.
         Column("run_id", Id, primary_key=True, autoincrement=False),
         *columns,
         required("task_id", Id),
@@ -225,131 +349,27 @@ model_states = result_table(
     required("fits", Json),
 )
 
-parameters = result_table(
-    "parameters",
-    Column("model", Name, primary_key=True),
-    Column("name", Name, primary_key=True),
-    required("value", Double),
-)
-
-prices = result_table(
-    "prices",
-    Column("position", Name, primary_key=True),
-    required("model", Name),
-    required("instrument", Text),
-    required("quantity", Double),
-    Column("price", Double),
-    Column("value", Double),
-    Column("cash", Double),
-    Column("error", Double),
-    Column("low", Double),
-    Column("high", Double),
-    required("status", Text),
-    Column("message", Text),
-    # What the request adds to its model's state, which is stored once for all of the model's positions.
-    Column("request", Text),
-)
-
-grid_points = result_table(
-    "grid_points",
-    Column("grid", Name, primary_key=True),
-    Column("point", Integer, primary_key=True, autoincrement=False),
-    required("model", Name),
-    required("coordinates", Json),
-    Column("price", Double),
-    Column("error", Double),
-    Column("ratio", Double),
-    required("status", Text),
-    Column("message", Text),
-)
-
-portfolios = result_table(
-    "portfolios",
-    Column("value", Double),
-    required("cash", Double),
-    required("error", Double),
-    required("positions", Integer),
-    required("stale", Integer),
-    required("missing", Integer),
-    required("status", Text),
-    Column("message", Text),
-)
+_TYPES: dict[type, Any] = {float: Double, int: Integer, bool: Boolean, date: Date, dict: Json, str: Text}
+# What a request adds to its model's state, which is stored once for all of the model's positions.
+_UNPUBLISHED = {"prices": ("request",)}
 
 
-def _figures(names: str) -> list[Column[Any]]:
-    return [Column(name, Double) for name in names.split()]
+def _column(figure: Figure) -> Column[Any]:
+    is_name = figure.kind is str and (figure.key or figure.name == "model")
+    kind = Name if is_name else _TYPES[figure.kind]
+    return Column(figure.name, kind, primary_key=figure.key, nullable=figure.is_nullable, autoincrement=False)
 
 
-def _levelled_table(name: str, *columns: Column[Any], within: str | None = None) -> Table:
-    """A row for each position, each model and the book. A total's `missing` counts the positions it lacks."""
-    return result_table(
-        name,
-        *([Column(within, Name, primary_key=True)] if within else []),
-        Column("level", Name, primary_key=True),
-        Column("id", Name, primary_key=True),
-        Column("model", Name),
-        *columns,
-        required("missing", Integer),
-        Column("message", Text),
+RESULTS = {
+    each.name: result_table(
+        each.table,
+        *map(_column, each.figures),
+        *(Column(name, Text) for name in _UNPUBLISHED.get(each.name, ())),
     )
+    for each in FIGURES.values()
+}
 
-
-sensitivities = _levelled_table(
-    "sensitivities",
-    *_figures("delta gamma cash_delta cash_gamma vega theta rho frequency size accrued_loss"),
-)
-
-exposures = _levelled_table(
-    "exposures",
-    *_figures("expected_loss expected_loss_rate trigger_probability exhaustion_probability"),
-    *_figures("accrued trigger_level written_down"),
-    Column("market_implied", Boolean),
-)
-
-hedges = _levelled_table(
-    "hedges",
-    *_figures("delta_shares gamma_shares gamma_puts put_strike"),
-    Column("put_expiry", Date),
-    Column("put_listed", Boolean),
-    *_figures("event_size loss_unhedged loss_delta_hedged loss_gamma_hedged"),
-)
-
-pnl = _levelled_table(
-    "pnl",
-    Column("since", Date),
-    *_figures("start_value time market events recalibration trades cash_paid end_value change profit"),
-    Column("new_events", Text),
-    Column("refitted_events", Text),
-)
-
-scenario_values = _levelled_table(
-    "scenario_values",
-    *_figures("value stressed_value change"),
-    Column("description", Text),
-    within="scenario",
-)
-
-contributions = _levelled_table(
-    "contributions",
-    *_figures("tvar_95 tvar_95_error tvar_99 tvar_99_error tvar_99_5 tvar_99_5_error"),
-    Column("market_implied", Boolean),
-)
-
-loss_measures = result_table(
-    "loss_measures",
-    Column("measure", Name, primary_key=True),
-    *_figures("loss error"),
-    required("horizon", Double),
-    required("paths", Integer),
-    Column("market_implied", Boolean),
-    required("missing", Integer),
-    Column("message", Text),
-)
-
-exceedances = result_table(
-    "exceedances",
-    Column("curve", Name, primary_key=True),
-    Column("return_period", Integer, primary_key=True, autoincrement=False),
-    *_figures("probability loss error"),
-    Column("market_implied", Boolean),
-)
+prices, parameters, grid_points, portfolios = (RESULTS[each.name] for each in VALUES)
+pnl, exposures = RESULTS["pnl"], RESULTS["exposures"]
+sensitivities, hedges, scenario_values = RESULTS["sensitivities"], RESULTS["hedges"], RESULTS["scenarios"]
+loss_measures, exceedances, contributions = RESULTS["losses"], RESULTS["exceedance"], RESULTS["contributions"]

@@ -7,27 +7,30 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from catrisk_db import documents, schema
-from catrisk_db.migrate import open_database
-from catrisk_db.queries.history import HISTORIES
-from catrisk_db.queries.risk import PARTS
+from catrisk_db.figures import FIGURES
+from catrisk_db.migrate import VERSION_TABLE, open_database
 from catrisk_db.urls import redact, scrub
 from catrisk_models.errors import InputError, UnavailableError
 from tests.services import PASSWORD, free_port
-from tests.sites import VIEWS
 
 
 def test_migrations_build_the_schema_that_the_code_uses(database):
     with database.read() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
+        assert compare_metadata(context, schema.metadata) == []
 
 
 def test_views_have_the_columns_of_the_histories(database):
     with database.read() as connection:
-        for view, history in zip(VIEWS, (HISTORIES | PARTS).values(), strict=True):
-            assert tuple(connection.execute(sa.text(f"SELECT * FROM {view}")).keys()) == (
-                "book",
-                *history.columns,
-            )
+        for each in FIGURES.values():
+            found = connection.execute(sa.text(f"SELECT * FROM {each.view}")).keys()
+            assert tuple(found) == ("book", *each.columns)
+
+
+def test_every_number_has_a_unit_and_every_figure_a_description():
+    for figure in (figure for each in FIGURES.values() for figure in each.figures):
+        assert figure.description.endswith("."), figure.name
+        assert figure.unit or figure.kind is not float, figure.name
 
 
 def test_many_can_create_the_schema_at_once(database_url):
@@ -44,7 +47,7 @@ def test_many_can_create_the_schema_at_once(database_url):
 
 def test_a_newer_schema_is_refused(database):
     with database.write() as connection:
-        connection.execute(sa.text("UPDATE alembic_version SET version_num = '0999'"))
+        connection.execute(sa.text("UPDATE catrisk_version SET version_num = '0999'"))
     with pytest.raises(InputError, match=r"schema 0999, which is newer.*upgrade catrisk"):
         open_database(database.url, upgrade=True)
 

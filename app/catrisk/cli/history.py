@@ -39,7 +39,9 @@ def history(
         )
         if (first_row := next(rows, None)) is None:
             note("No stored figures match.")
-        print_rows(chain([first_row] if first_row else [], rows), format, HISTORIES[kind].columns)
+        declared = HISTORIES[kind].declared
+        columns = ("date", *declared.brief, "run") if format is Format.TABLE else declared.columns
+        print_rows(chain([first_row] if first_row else [], rows), format, columns)
 
 
 def explain(

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 from catrisk.dates import DateLike, as_date, as_moment
 from catrisk.storage import opened
 from catrisk_db.database import Database
+from catrisk_db.figures.values import VALUES
 from catrisk_db.queries import history as stored
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NUMBERS = sorted({figure.name for each in VALUES for figure in each.figures if figure.kind is float})
 
 
 def history(
@@ -26,7 +29,7 @@ def history(
 ) -> "pd.DataFrame":
     """A book's `prices`, `parameters`, `grids` or `portfolio`, oldest first.
 
-    Each date shows its latest-planned finished run, or the one that was so at the time `known_at`.
+    Each date shows its signed run, or else its latest finished one; with `known_at`, what it showed then.
     A grid's axes are columns beside `coordinates`.
     """
     with opened() as database:
@@ -62,5 +65,5 @@ def frame(rows: Iterable[stored.Row], columns: Sequence[str]) -> "pd.DataFrame":
 
     listed = list(rows)
     table = pd.DataFrame(listed, columns=list(dict.fromkeys(chain(columns, *listed))))
-    figures = table.columns.intersection(["price", "value", "cash", "error", "low", "high", "ratio"])
+    figures = table.columns.intersection(_NUMBERS)
     return table.astype({"date": "datetime64[ns]", **dict.fromkeys(figures, float)})

@@ -3,12 +3,16 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sqlalchemy as sa
 
 from catrisk_db import runs, schema
 from catrisk_db.database import Database
+from catrisk_db.figures import FIGURES
+from catrisk_db.figures.base import FigureSet
+from catrisk_db.figures.values import VALUES
 from catrisk_db.runs import Run
 from catrisk_models.errors import InputError
 
@@ -20,40 +24,37 @@ _RUNS_AT_ONCE = 500
 
 @dataclass(frozen=True)
 class History:
-    """One kind of history: the columns of a result table that it shows, after `date` and before `run`."""
+    """One set of figures as it is read back: `declared` says what each column is."""
 
     name: str
-    table: sa.Table
-    shown: tuple[str, ...]
+    _table: object = None
+    _shown: object = None
 
     @property
+    def declared(self) -> FigureSet:
+        return FIGURES[self.name]
+
+    @property
+    def table(self) -> sa.Table:
+        return schema.RESULTS[self.name]
+
+    @cached_property
+    def shown(self) -> tuple[str, ...]:
+        """The columns of one run's rows."""
+        return self.declared.shown
+
+    @cached_property
     def columns(self) -> tuple[str, ...]:
-        return ("date", *self.shown, "run")
+        """Those, with `date` and `run`."""
+        return self.declared.columns
 
     @property
     def key(self) -> tuple[str, ...]:
         """What orders the rows of one date."""
-        return tuple(column.name for column in self.table.primary_key if column.name != "run_id")
+        return tuple(figure.name for figure in self.declared.figures if figure.key)
 
 
-def _history(name: str, table: sa.Table, shown: str) -> tuple[str, History]:
-    return name, History(name, table, tuple(shown.split()))
-
-
-HISTORIES = dict(
-    [
-        _history(
-            "prices",
-            schema.prices,
-            "position model instrument quantity price value cash error low high status message",
-        ),
-        _history("parameters", schema.parameters, "model name value"),
-        _history(
-            "grids", schema.grid_points, "grid model point coordinates price error ratio status message"
-        ),
-        _history("portfolio", schema.portfolios, "value cash error positions stale missing status message"),
-    ]
-)
+HISTORIES = {each.name: History(each.name) for each in VALUES}
 
 
 def rows(
@@ -69,9 +70,8 @@ def rows(
     wanted = {name: value for name, value in (filters or {}).items() if value is not None}
     if unknown := [name for name in wanted if name not in history.shown]:
         raise InputError(f"the {history.name} history cannot be filtered by {unknown[0]}")
-    query = sa.select(*(table.c[name] for name in history.shown), table.c.run_id.label("run")).filter_by(
-        **wanted
-    )
+    columns = (table.c.run_id.label(name) if name == "run" else table.c[name] for name in history.columns[1:])
+    query = sa.select(*columns).filter_by(**wanted)
     chosen = [run for run in chosen if after is None or run.date >= after[0]]
     if after is None and set(history.key) <= set(wanted):
         return _one_row_per_run(database, history, query, chosen)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
+from catrisk_db import shown
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.queue.graph import Priority
 from catrisk_db.schema import OPEN, State, books, incidents, portfolios, runs, tasks
@@ -77,17 +78,12 @@ def _recent_times(connection: Connection) -> dict[str, list[float]]:
 
 
 def _last_good_run(connection: Connection, book: str) -> GoodRun | None:
-    later = runs.alias("later")
-    superseded = sa.exists().where(
-        later.c.book == book,
-        later.c.date == runs.c.date,
-        later.c.id > runs.c.id,
-        later.c.finished_at.is_not(None),
-    )
     good = (
-        sa.select(runs.c.date, runs.c.finished_at)
+        shown.at(None)
+        .join(runs)
         .join(portfolios, portfolios.c.run_id == runs.c.id)
-        .where(runs.c.book == book, portfolios.c.status != "failed", ~superseded)
+        .where(runs.c.book == book, portfolios.c.status != "failed")
+        .with_only_columns(runs.c.date, runs.c.finished_at)
     )
     row = connection.execute(good.order_by(runs.c.date.desc()).limit(1)).first()
     return GoodRun(*row) if row else None

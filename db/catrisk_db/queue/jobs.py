@@ -67,12 +67,13 @@ def submit(
     graph: Sequence[NewTask],
     bundle: Bundle,
     by: Submitter,
+    book: str | None = None,
 ) -> int:
     """Store an on-demand job, whose `request` is a document of `bundle`, and give its id."""
     with database.write(exclusive=True) as connection:
         if (job_id := resubmitted(connection, by, request)) is None:
             bundle.store(connection)
-            job_id = create(connection, kind, title, request, by)
+            job_id = create(connection, kind, title, request, by, book)
             store_graph(connection, job_id, graph)
             remember(connection, by, request, job_id)
     return job_id
@@ -97,12 +98,15 @@ def remember(connection: Connection, by: Submitter, request: str, job_id: int) -
         connection.execute(idempotency_keys.insert().values(row))
 
 
-def create(connection: Connection, kind: str, title: str, request: str, by: Submitter) -> int:
+def create(
+    connection: Connection, kind: str, title: str, request: str, by: Submitter, book: str | None = None
+) -> int:
     require_room(connection, by)
     row = {
         "kind": kind,
         "title": title,
         "request": request,
+        "book": book,
         "submitted_by": by.name,
         "submitted_at": now(connection),
     }

@@ -7,11 +7,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from catrisk_db import shown
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.documents import Bundle
 from catrisk_db.queue.graph import Ready
 from catrisk_db.results import Rows, write_rows
-from catrisk_db.schema import State, dependencies, runs, tasks
+from catrisk_db.schema import State, dependencies, tasks
 
 
 def _running_under(task_id: Any, attempt: Any) -> sa.ColumnElement[bool]:
@@ -115,7 +116,8 @@ def finish(database: Database, claim: Claim, outcome: Outcome) -> list[Ready] | 
 
     None means that the task was no longer this attempt's, and that nothing was written.
     """
-    with database.write() as connection:
+    # A run's end decides what its date shows, so it comes wholly before or after any sign-off.
+    with database.write(exclusive=outcome.finishes_run) as connection:
         if not connection.execute(_LOCK_HELD, _held(claim)).first():
             return None
         outcome.documents.store(connection)
@@ -131,8 +133,8 @@ def finish(database: Database, claim: Claim, outcome: Outcome) -> list[Ready] | 
             "provisional": any(need.state not in (State.DONE, State.FAILED) for need in claim.needs),
         }
         connection.execute(_UPDATE_HELD, _held(claim) | ending)
-        if outcome.finishes_run:
-            connection.execute(runs.update().where(runs.c.id == claim.run_id).values(finished_at=moment))
+        if outcome.finishes_run and claim.run_id is not None:
+            shown.finish_run(connection, claim.run_id, moment)
         return release_dependents(connection, claim.task_id, moment)
 
 

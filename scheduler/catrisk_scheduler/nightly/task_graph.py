@@ -10,9 +10,9 @@ from catrisk_models.pricing import ENGINE_VERSION
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.grid import Axes
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.risk.losses import groups_of, sampling_of
 from catrisk_portfolio.risk.positions import has_position_risk
 from catrisk_portfolio.valuation.day import ValuationDay
+from catrisk_scheduler.nightly.loss_tasks import add_loss_distribution
 
 # Points of a grid share their transforms, so a shard holds more of them than it would positions.
 POINTS_PER_POSITION = 10
@@ -21,8 +21,6 @@ _FEWEST_SHARDS, _SMALLEST_SHARD = 32, 25
 # A position on a fitted model is priced again for each end of its range. Such shards become ready
 # last, and a long one would leave the other workers idle.
 _COST_OF_A_RANGE = 5
-# One position on one block of paths takes about this many times less than its price does.
-_BLOCKS_PER_PRICE = 50
 
 
 class Holdings(NamedTuple):
@@ -49,16 +47,18 @@ class RunGraph:
     ) -> None:
         self.day, self.holdings, self.bundle, self.shard_size = day, holdings, bundle, shard_size
         self._inputs = inputs
-        self._held = sum(len(part.positions) for parts in holdings.values() for part in parts)
+        self.held = sum(len(part.positions) for parts in holdings.values() for part in parts)
         self._tasks: list[NewTask] = []
         self._models: dict[tuple[str, bool], NewTask] = {}
 
     def build(self) -> list[NewTask]:
         for model_id in self.day.terms.models:
             self.model(model_id)
+        # Before the shards, so that this long task does not start last and leave the other workers idle.
+        add_loss_distribution(self)
         prices = {
             model_id: [
-                self.add("prices", {"positions": part.digest}, needs=[self.model(model_id)], span=span)
+                self.add("prices", {"positions": part.digest}, needs=self._built(model_id), span=span)
                 for part in parts
                 for span in spans(len(part.positions), self._positions_at_once(model_id))
             ]
@@ -69,7 +69,6 @@ class RunGraph:
             for span in spans(points, self.shard_size * POINTS_PER_POSITION):
                 self.add("grid", {"grid": grid.id}, needs=[self.model(grid.model)], span=span)
         self._add_position_risk(prices)
-        self._add_loss_distribution()
         own = [task for task in self._tasks if not task.key]
         self.add("portfolio", {}, needs=own, priority=Priority.FINISHING)
         return self._tasks
@@ -101,6 +100,10 @@ class RunGraph:
             )
         return self._models[model_id, previous]
 
+    def _built(self, model_id: str, *, previous: bool = False) -> list[NewTask]:
+        """What a model's positions wait for. Those that rest on marks alone wait for nothing."""
+        return [self.model(model_id, previous=previous)] if model_id in self.day.terms.models else []
+
     def _add_position_risk(self, price_shards: Mapping[str, Sequence[NewTask]]) -> None:
         """A task after each price shard, and one for the totals."""
         terms = self.day.terms
@@ -108,40 +111,19 @@ class RunGraph:
             return
         shards = []
         for model, own in price_shards.items():
-            models = [self.model(model), *([self.model(model, previous=True)] if terms.risk.pnl else [])]
+            models = [*self._built(model), *(self._built(model, previous=True) if terms.risk.pnl else [])]
             for prices in own:
                 payload = {"model": model, "positions": prices.payload["positions"]}
                 shards.append(self.add("risk", payload, needs=[prices, *models], span=prices.span))
         self.add("risk_totals", {}, needs=shards, priority=Priority.FINISHING)
 
-    def _add_loss_distribution(self) -> None:
-        """One task if it is no more work than a price shard; else tasks for the paths and for each model."""
-        terms = self.day.terms
-        if not terms.risk.losses:
-            return
-        models = {model: self.model(model) for model in self.holdings}
-        positions = sum(len(part.positions) for parts in self.holdings.values() for part in parts)
-        blocks = sampling_of(terms).blocks
-        at_once = max(self.shard_size * _BLOCKS_PER_PRICE // max(positions, 1), 1)
-        if len(blocks) * positions <= self.shard_size * _BLOCKS_PER_PRICE:
-            self.add("loss_distribution", {}, needs=list(models.values()))
-            return
-        paths = [
-            self.add("loss_paths", {}, needs=list(models.values()), span=blocks[start : start + at_once])
-            for start in blocks[::at_once]
-        ]
-        parts = [
-            self.add("tail_contributions", {"model": model}, needs=[*paths, *map(models.__getitem__, group)])
-            for group in groups_of(terms, models)
-            for model in group
-        ]
-        self.add("loss_distribution", {}, needs=[*paths, *parts], priority=Priority.FINISHING)
-
     def _positions_at_once(self, model_id: str) -> int:
         most = math.ceil(self.shard_size / (_COST_OF_A_RANGE if self._is_fitted(model_id) else 1))
-        return min(most, max(self._held // _FEWEST_SHARDS, _SMALLEST_SHARD))
+        return min(most, max(self.held // _FEWEST_SHARDS, _SMALLEST_SHARD))
 
     def _is_fitted(self, model_id: str) -> bool:
+        if model_id not in self.day.terms.models:
+            return False
         return bool(self.day.samples(model_id)) or any(
             map(self._is_fitted, self.day.terms.upstream(model_id))
         )

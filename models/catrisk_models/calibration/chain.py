@@ -1,4 +1,4 @@
-"""From a day's raw option quotes to the one-month smile, with a reason for every quote left out."""
+"""From a day's raw option quotes to the smile of each expiry, with a reason for every quote left out."""
 
 import datetime
 import math
@@ -12,12 +12,14 @@ import numpy as np
 from catrisk_models import rates
 from catrisk_models.calibration import black
 from catrisk_models.calibration.arrays import Array
-from catrisk_models.calibration.inputs import DAYS_A_YEAR, Chain, Quote
+from catrisk_models.calibration.inputs import DAYS_A_YEAR, Chain, Quote, SmileSample
 from catrisk_models.calibration.results import DroppedQuote
 from catrisk_models.errors import FitError
 
 SHORTEST_DAYS, TARGET_DAYS = 10, 30
 LOWEST_STRIKE, HIGHEST_STRIKE = 0.8, 1.2
+SURFACE_DAYS = 20, 730
+SURFACE_STRIKES = 0.5, 1.5
 FEWEST_QUOTES = 5
 LOWEST_VOL, HIGHEST_VOL = 0.005, 5.0
 LEAST_VALUE = 1e-9
@@ -27,13 +29,15 @@ HIGHEST_YIELD = 0.12
 
 CROSSED = "crossed (bid above ask)"
 _IN_THE_MONEY = "in the money"
-_TOO_FAR = f"strike outside {LOWEST_STRIKE:.0%} to {HIGHEST_STRIKE:.0%} of spot"
 _NO_VOLATILITY = f"no volatility from {LOWEST_VOL:.1%} to {HIGHEST_VOL:.0%} fits it"
 
 
 @dataclass(frozen=True)
 class Smile:
-    """Implied volatilities by rising strike: of puts below the forward, and of calls from it on."""
+    """Implied volatilities by rising strike: of puts below the forward, and of calls from it on.
+
+    `half_spreads` are paid at expiry, and are 0 where a quote has no bid and ask.
+    """
 
     expiry: datetime.date
     years: float
@@ -41,14 +45,15 @@ class Smile:
     implied_yield: float
     strikes: Array
     vols: Array
+    half_spreads: Array
     dropped: tuple[DroppedQuote, ...]
     warnings: tuple[str, ...]
 
 
-def chain_problem(chain: Chain) -> str | None:
+def chain_problem(chain: Chain, *, all_expiries: bool = False) -> str | None:
     """Why the chain cannot be fitted, or None if it can."""
     try:
-        clean_chain(chain)
+        (clean_surface if all_expiries else clean_chain)(chain)
     except FitError as error:
         return str(error)
     return None
@@ -61,11 +66,54 @@ def clean_chain(chain: Chain) -> Smile:
         cause = f"no expiry at least {SHORTEST_DAYS} days away" if chain.quotes else "no quotes"
         raise FitError(f"the option chain of {chain.date} is unusable: it has {cause}")
     expiry = min(expiries, key=lambda day: (abs(_days(chain, day) - TARGET_DAYS), day))
-    years = _days(chain, expiry) / DAYS_A_YEAR
-    growth = 1 / float(rates.discount(chain.rate, None, years))
     implied_yield = chain.dividend_yield
     if implied_yield is None:
         implied_yield = _parity_yield(chain, expiry) or 0.0
+    return _smile(chain, expiry, implied_yield, (LOWEST_STRIKE, HIGHEST_STRIKE))
+
+
+def clean_surface(chain: Chain) -> list[Smile]:
+    """The smile of each expiry that has enough usable quotes, earliest first, each on its own forward."""
+    shortest, longest = SURFACE_DAYS
+    listed: defaultdict[datetime.date, list[Quote]] = defaultdict(list)
+    for quote in chain.quotes:
+        if shortest <= _days(chain, quote.expiry) <= longest:
+            listed[quote.expiry].append(quote)
+    if not listed:
+        cause = f"no expiry from {shortest} to {longest} days away" if chain.quotes else "no quotes"
+        raise FitError(f"the option chain of {chain.date} is unusable: it has {cause}")
+    smiles, problems = [], []
+    for expiry in sorted(listed):
+        part = chain.replace(quotes=tuple(listed[expiry]))
+        implied_yield = _parity_yield(part, expiry)
+        if implied_yield is None:
+            implied_yield = contract_yield(chain)[0]
+        widening = math.sqrt(max(12 * _days(chain, expiry) / DAYS_A_YEAR, 1))
+        low, high = np.clip([LOWEST_STRIKE**widening, HIGHEST_STRIKE**widening], *SURFACE_STRIKES)
+        try:
+            smiles.append(_smile(part, expiry, implied_yield, (low, high)))
+        except FitError as error:
+            problems.append(str(error))
+    if not smiles:
+        raise FitError(problems[0] + (", and no later expiry is usable either" if problems[1:] else ""))
+    return smiles
+
+
+def month_smile(sample: SmileSample) -> Smile:
+    """Of the smiles that the sample's fit uses, the one nearest a month."""
+    if sample.anchor is None:
+        return clean_chain(sample.chain)
+    return nearest_a_month(clean_surface(sample.chain))
+
+
+def nearest_a_month(smiles: Sequence[Smile]) -> Smile:
+    return min(smiles, key=lambda smile: abs(round(smile.years * DAYS_A_YEAR) - TARGET_DAYS))
+
+
+def _smile(chain: Chain, expiry: datetime.date, implied_yield: float, band: tuple[float, float]) -> Smile:
+    """`band` is the lowest and highest strike, over the spot."""
+    years = _days(chain, expiry) / DAYS_A_YEAR
+    growth = 1 / float(rates.discount(chain.rate, None, years))
     forward = chain.spot * growth * math.exp(-implied_yield * years)
     if abs(implied_yield) * min(years, 1) > NEAR_THE_MONEY:
         raise FitError(
@@ -74,7 +122,7 @@ def clean_chain(chain: Chain) -> Smile:
         )
 
     quotes = sorted((quote for quote in chain.quotes if quote.expiry == expiry), key=_strike_then_spread)
-    reasons = [_unfit(quote, chain.spot, forward) for quote in quotes]
+    reasons = [_unfit(quote, chain.spot, forward, band) for quote in quotes]
     fit = [index for index, reason in enumerate(reasons) if reason is None]
     vols: dict[float, float] = {}
     for index, vol in zip(fit, _vols([quotes[i] for i in fit], forward, growth, years), strict=True):
@@ -102,7 +150,10 @@ def clean_chain(chain: Chain) -> Smile:
     crossed = f"option quotes of {chain.date} dropped as {CROSSED}: {counts[CROSSED]}"
     warnings = (crossed,) if counts[CROSSED] else ()
     strikes, levels = np.array(list(vols.items())).T
-    return Smile(expiry, years, forward, implied_yield, strikes, levels, dropped, warnings)
+    kept = (quote for quote, reason in zip(quotes, reasons, strict=True) if not reason)
+    spreads = np.array([quote.ask - quote.bid if quote.ask and quote.bid else 0.0 for quote in kept])
+    half_spreads = growth * spreads / 2
+    return Smile(expiry, years, forward, implied_yield, strikes, levels, half_spreads, dropped, warnings)
 
 
 def contract_yield(chain: Chain) -> tuple[float, tuple[str, ...]]:
@@ -145,9 +196,9 @@ def _price(quote: Quote) -> float | None:
     return None
 
 
-def _unfit(quote: Quote, spot: float, forward: float) -> str | None:
-    if not LOWEST_STRIKE <= round(quote.strike / spot, 12) <= HIGHEST_STRIKE:
-        return _TOO_FAR
+def _unfit(quote: Quote, spot: float, forward: float, band: tuple[float, float]) -> str | None:
+    if not band[0] <= round(quote.strike / spot, 12) <= band[1]:
+        return f"strike outside {band[0]:.0%} to {band[1]:.0%} of spot"
     if quote.right == ("call" if quote.strike < forward else "put"):
         return _IN_THE_MONEY
     if quote.bid is not None or quote.ask is not None:

@@ -20,6 +20,11 @@ SIZE_FAMILIES = SEVERITY_FAMILIES
 SeverityFamilies = Annotated[tuple[Annotated[SeverityName, AnyCase], ...], Field(min_length=1)]
 ArrivalFamilies = Annotated[tuple[Annotated[ArrivalFamily, AnyCase], ...], Field(min_length=1)]
 States = Annotated[Count, Field(ge=2, le=5)]
+Probability = Annotated[Positive, Field(le=1)]
+
+CATASTROPHE_RATE = 0.25
+EVENT_PROBABILITY = 0.25
+"""The mean catastrophe's loss, as a share of market capitalisation. Quotes say nothing about it."""
 
 DAYS_A_YEAR = 365
 RETURNS_USED = 250
@@ -110,14 +115,30 @@ class Chain(Spec):
     dividend_yield: Number | None = None
 
 
+class Anchor(Spec):
+    """The catastrophes a year that a fit to all expiries is pulled toward, and where the figure is from."""
+
+    rate: Positive
+    source: str
+
+    @classmethod
+    def given(cls, rate: float | None) -> Self:
+        return cls(rate=rate, source="as given") if rate else cls(rate=CATASTROPHE_RATE, source="the default")
+
+
 class SmileSample(Spec):
-    """A chain and the returns up to its date. Losses come out in the unit of spot × `shares`."""
+    """A chain and the returns up to its date. Losses come out in the unit of spot × `shares`.
+
+    With an `anchor` every expiry is fitted, and without one the expiry nearest a month.
+    """
 
     type: Literal["smile"] = "smile"
     chain: Chain
     returns: ReturnSample
     shares: Positive = 1.0
     penalty: Flag = True
+    anchor: Anchor | None = None
+    event_probability: Probability | None = None
 
 
 Sample = Annotated[SeveritySample | ArrivalSample | GumbelSample | ReturnSample | SmileSample, ByType]

@@ -169,12 +169,46 @@ class ReturnBin(Spec):
     fitted: float
 
 
+class Cumulants(Spec):
+    """Of one day's log-return."""
+
+    mean: float
+    variance: float
+    third: float
+    fourth: float
+    skewness: float
+    excess_kurtosis: float
+
+
+class ExpiryFit(Spec):
+    """`inside_spread` is the share of quotes with a bid and an ask that the model prices between them."""
+
+    expiry: datetime.date
+    forward: float
+    quotes: int
+    inside_spread: float | None = None
+    arpe: float
+
+
+class SurfaceFit(Spec):
+    """How the model meets the options of all expiries. `catastrophe_rate` is the anchor."""
+
+    catastrophe_rate: float
+    quotes: int
+    inside_spread: float | None = None
+    arpe: float
+    cramer_von_mises: float
+    objective: float
+    expiries: tuple[ExpiryFit, ...]
+
+
 class SmileFit(Spec):
     """The smile-and-returns fit.
 
     `smile_dividend_yield` gives the smile's own forward, and with it the model's volatilities again.
     `dividend_yield` is the one to value contracts with: the user's, or from the expiry nearest a year.
-    `objective` is ARPE + KS + penalty. `dropped` lists quotes of the fitted expiry only.
+    `objective` is ARPE + KS + penalty or, with a `surface`, its sum of squares. `arpe`, `at_the_money`,
+    `smile` and `dropped` are always of the expiry nearest a month.
     """
 
     type: Literal["smile"] = "smile"
@@ -190,6 +224,9 @@ class SmileFit(Spec):
     forward: float
     smile_dividend_yield: float
     dividend_yield: float
+    at_the_money: dict[str, float] | None = None
+    cumulants: dict[str, Cumulants] | None = None
+    surface: SurfaceFit | None = None
     smile: tuple[SmilePoint, ...]
     dropped: tuple[DroppedQuote, ...]
     other_expiry_quotes: int
@@ -206,6 +243,8 @@ class SmileFit(Spec):
             exclude={"smile", "dropped", "other_expiry_quotes", "returns", "alternatives"}
         )
         model = plain.pop("model")
+        if self.surface:
+            plain["surface"]["expiries"] = len(self.surface.expiries)
         counts = {"quotes": len(self.smile), "dropped_quotes": len(self.dropped)}
         return figures({**model.pop("losses"), **model, **plain, **counts})
 

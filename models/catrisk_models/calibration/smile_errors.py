@@ -1,11 +1,13 @@
 """How far the share model is from a smile and from daily returns, with exact slopes.
 
-A point is x = ln(sigma, alpha, rate, shape, mean), where shape and mean are those of the gamma law of
-a catastrophe's fall in the log-price. Every function takes many points at once, one a row. Option values
-and the law of returns are both Fourier integrals on fixed nodes, so each is one matrix product.
+A point is x = ln(sigma, alpha, rate, shape, mean), where shape and mean are those of the gamma
+distribution of a catastrophe's fall in the log-price. Every function takes many points at once, one a row.
+Option values and the distribution of returns are Fourier integrals on fixed nodes, so each is one matrix
+product.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,25 +40,31 @@ class Errors(NamedTuple):
         return np.asarray(np.abs(self.chances[:, 0]).max(axis=1) + 0.5 / self.chances.shape[2])
 
 
-class SmileErrors:
-    """`fineness` multiplies the number of nodes."""
+class Integrals:
+    """The model's option values at some expiries, and its distribution of daily returns.
 
-    def __init__(self, smile: Smile, returns: Array, fineness: float = 1.0) -> None:
+    `fineness` multiplies the number of nodes. Quotes run through the smiles in order.
+    """
+
+    def __init__(self, smiles: Sequence[Smile], returns: Array, fineness: float = 1.0) -> None:
         daily = float(returns.std(ddof=1))
         self.volatility = daily * math.sqrt(TRADING_DAYS / 12)
-        self.years = smile.years
-        self.deviations = smile.vols * math.sqrt(smile.years)
-        log_strikes = np.log(smile.strikes / smile.forward)
-        self.distances = np.abs(log_strikes)
+        self.deviations = np.concatenate([smile.vols * math.sqrt(smile.years) for smile in smiles])
+        log_strikes = [np.log(smile.strikes / smile.forward) for smile in smiles]
+        self.distances = np.abs(np.concatenate(log_strikes))
         self.ceilings = np.exp(-self.distances / 2)
         self.mid_steps = (np.arange(len(returns)) + 0.5) / len(returns)
         centred = np.sort(returns) - returns.mean()
 
         # The Brownian part bounds both integrands, whatever the other parameters are.
         # Lewis: value = ceiling − ∫ Re(e^(−iuk)·E[e^((½ + iu)X)]) / (π(u² + ¼)) du.
-        reach = 6.5 / (self.volatility * math.sqrt(smile.years))
-        u, weights = _panels(0.75, reach, fineness * (self.distances.max() + 0.4))
-        self.to_values = _real_part(np.outer(u, log_strikes), weights / (np.pi * (u * u + 0.25)))
+        reaches = [6.5 / (self.volatility * math.sqrt(smile.years)) for smile in smiles]
+        u, weights = _panels(0.75, max(reaches), fineness * (self.distances.max() + 0.4))
+        weights /= np.pi * (u * u + 0.25)
+        self.to_values = []
+        for smile, logs, reach in zip(smiles, log_strikes, reaches, strict=True):
+            used = len(_NODES) * int(np.searchsorted(u[:: len(_NODES)], reach) + 1)
+            self.to_values.append((smile.years, _real_part(np.outer(u[:used], logs), weights[:used])))
         # Gil-Pelaez: P(X ≤ x) = ½ − ∫ Re(e^(−ivx)·E[e^(ivX)] / (iπv)) dv.
         reach = 4.8 / (self.volatility / math.sqrt(TRADING_DAYS))
         v, weights = _panels(8.0, reach, fineness * (np.abs(centred).max() + 3 * daily))
@@ -64,21 +72,27 @@ class SmileErrors:
         self.option_nodes = len(u)
         self.s = np.concatenate([0.5 + 1j * u, [1], 1j * v])
 
-    def __call__(self, x: Array) -> Errors:
+    def values_and_chances(self, x: Array) -> tuple[Array, Array]:
+        """Values in the units of `black.value`, and the chances of `Errors`, both indexed as there."""
         cumulants, n = self._cumulants(x), self.option_nodes
         # The share is a martingale for options, and returns are centred on their mean.
-        options = self.years * (cumulants[:, :, :n] - self.s[:n] * cumulants[:, :, n, None])
+        options = cumulants[:, :, :n] - self.s[:n] * cumulants[:, :, n, None]
         daily = cumulants[:, :, n + 1 :]
         daily[:, [0, 3, 5]] += np.exp(x[:, 2] + x[:, 4])[:, None, None] * self.s[n + 1 :]
 
-        vols = -_integrate(options, self.to_values)
-        values = np.clip(self.ceilings + vols[:, 0], _LEAST_VALUE, 0.999 * self.ceilings)
+        parts = [_integrate(years * options[:, :, : len(rule) // 2], rule) for years, rule in self.to_values]
+        values = -np.concatenate(parts, axis=2)
+        values[:, 0] += self.ceilings
+        chances = -_integrate(daily / TRADING_DAYS, self.to_chances)
+        chances[:, 0] += 0.5 - self.mid_steps
+        return values, chances
+
+    def __call__(self, x: Array) -> Errors:
+        vols, chances = self.values_and_chances(x)
+        values = np.clip(vols[:, 0], _LEAST_VALUE, 0.999 * self.ceilings)
         deviations = black.implied_deviation(self.distances, values, self.deviations)
         vols /= (black.vega(self.distances, deviations) * self.deviations)[:, None]
         vols[:, 0] = deviations / self.deviations - 1
-
-        chances = -_integrate(daily / TRADING_DAYS, self.to_chances)
-        chances[:, 0] += 0.5 - self.mid_steps
         return Errors(vols, chances)
 
     def _cumulants(self, x: Array) -> Complex:
@@ -98,6 +112,14 @@ class SmileErrors:
         result[:, 4] = -shape * log_jump * jumps - result[:, 5]
         result[:, 0] = self.volatility**2 / 2 * squares + variance_gamma + result[:, 3]
         return result
+
+
+class SmileErrors(Integrals):
+    """For one expiry."""
+
+    def __init__(self, smile: Smile, returns: Array, fineness: float = 1.0) -> None:
+        super().__init__([smile], returns, fineness)
+        self.years = smile.years
 
 
 def _panels(first: float, reach: float, frequency: float) -> tuple[Array, Array]:

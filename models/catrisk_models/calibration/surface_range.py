@@ -1,0 +1,97 @@
+"""The range of the fit to all expiries: how far typical puts can move before the data object.
+
+The anchor is dropped, so that the range does not rest on it. Each put's log-price is then stepped up and
+down, with a new fit at each step, until Q has risen by 1.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import gammaln, ndtr
+
+from catrisk_models.calibration.arrays import Array
+from catrisk_models.calibration.surface import Surface, descend
+
+RELAXED = np.array([0, 0, 0, 1 / 0.7, 1 / 0.7])
+RISE = 1.0
+STEP = 0.15
+
+# Years, strike over forward, and trigger in mean events: 0 is any event, and a plain put has none.
+_PUTS = np.array([(1, 1, 1), (1, 1, 0), (1, 1, 3), (1, 0.6, 0), (3, 1, 1), (1, 1, -1)], dtype=float)
+_MOST_STEPS = 30
+_STIFFNESS = 30.0
+_NUDGE = 1e-5
+_COUNTS = np.arange(1.0, 25.0)[:, None]
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+def extremes(surface: Surface, best: Array) -> Array:
+    """The best point without the anchor, then those where each typical put is cheapest, and dearest."""
+    relaxed = partial(surface.residuals, pulls=RELAXED)
+    centre, (lowest,) = descend(relaxed, best[None], steps=40, gain=1e-6)
+    puts, signs = np.tile(_PUTS, (2, 1)), np.repeat([-1, 1], len(_PUTS))
+    volatility = surface.integrals.volatility
+
+    def refit(x: Array, own: Array, goals: Array) -> tuple[Array, Array]:
+        """The best points at which each put has its goal as its log-price, and √(the rise in Q) there."""
+
+        def residuals(x: Array) -> Array:
+            logs = _log_prices(x[:, None] + _NUDGE * np.eye(6, 5, k=-1), volatility, own[:, None])
+            miss = np.column_stack([logs[:, 0] - goals, (logs[:, 1:] - logs[:, :1]) / _NUDGE])
+            return np.concatenate([relaxed(x), _STIFFNESS * miss[:, :, None]], axis=2)
+
+        x = descend(residuals, x, steps=8, gain=3e-3)[0]
+        left = relaxed(x)[:, 0]
+        return x, np.sqrt(np.maximum(np.vecdot(left, left) - lowest, 0))
+
+    inside, inside_rise = np.repeat(centre, len(puts), axis=0), np.zeros(len(puts))
+    outside, outside_rise = inside.copy(), np.zeros(len(puts))
+    start = _log_prices(inside, volatility, puts)
+
+    def keep(rows: Array, x: Array, rise: Array) -> None:
+        beyond = rise > RISE
+        inside[rows[~beyond]], inside_rise[rows[~beyond]] = x[~beyond], rise[~beyond]
+        outside[rows[beyond]], outside_rise[rows[beyond]] = x[beyond], rise[beyond]
+
+    for step in range(1, _MOST_STEPS + 1):
+        if not (rows := np.flatnonzero(outside_rise == 0)).size:
+            break
+        keep(rows, *refit(inside[rows], puts[rows], start[rows] + signs[rows] * step * STEP))
+
+    # A put that reached no edge is held by the parameters' bounds. The others are interpolated to theirs.
+    ends = inside.copy()
+    if (rows := np.flatnonzero(outside_rise)).size:
+        for _ in range(2):
+            share = (RISE - inside_rise[rows]) / (outside_rise[rows] - inside_rise[rows])
+            near, far = (_log_prices(x[rows], volatility, puts[rows]) for x in (inside, outside))
+            between = inside[rows] + share[:, None] * (outside[rows] - inside[rows])
+            ends[rows], rise = refit(between, puts[rows], near + share * (far - near))
+            keep(rows, ends[rows], rise)
+    return np.concatenate([centre, ends])
+
+
+def _log_prices(x: Array, volatility: float, puts: Array) -> Array:
+    """Prices that steer the search, with a lognormal share in place of the variance gamma one.
+
+    The ends are set by Q, so a small error here moves an end's price only by about its square.
+    """
+    sigma, _, rate, shape, mean = np.moveaxis(np.exp(x), -1, 0)[..., None, None]
+    years, strike, trigger = np.moveaxis(puts, -1, 0)[..., None, None]
+    events, deviation = rate * years, np.hypot(sigma, volatility) * np.sqrt(years)
+    drift = events * (1 - (1 + mean / shape) ** -shape) - np.log(strike)
+
+    def put(losses: Array) -> Array:
+        moneyness = drift - mean * losses
+        d = deviation / 2 - moneyness / deviation
+        return np.asarray(ndtr(d) - np.exp(moneyness) * ndtr(d - deviation))
+
+    # Losses are in mean events. Nodes crowd toward the trigger, where a density may be infinite.
+    reach = 4 + 3 * events + 12 * np.sqrt((1 + events) / shape)
+    roots = (1 + _NODES) / 2
+    losses = np.maximum(trigger, 0) + reach * roots**2
+    shapes = _COUNTS * shape
+    chances = _COUNTS * np.log(events) - events - gammaln(_COUNTS + 1) - gammaln(shapes)
+    densities = np.exp(chances + shapes * np.log(shape * losses) - shape * losses) / losses
+    struck = densities.sum(axis=-2, keepdims=True) * put(losses) * reach * roots * _WEIGHTS
+    quiet = (trigger < 0) * np.exp(-events) * put(np.zeros(1))
+    return np.asarray(np.log(struck.sum(axis=(-2, -1)) + quiet[..., 0, 0] + 1e-12))

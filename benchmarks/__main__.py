@@ -5,10 +5,12 @@ import importlib
 import os
 import platform
 import sys
+from pkgutil import iter_modules
 
+from benchmarks import rows
 from catrisk_worker.runtime.settings import ONE_BLAS_THREAD
 
-ROWS = ("layer", "variance_gamma", "cat_puts", "calibration", "sensitivities", "night", "history", "backfill")
+ROWS = [module.name for module in iter_modules(rows.__path__)]
 
 
 def main() -> None:

@@ -43,8 +43,11 @@ if TYPE_CHECKING:
         CatEquityPut,
         CatFuture,
         CatFutureOption,
+        Coupon,
         EuropeanOption,
+        ExcessOfLoss,
         IndexOption,
+        IndexPayoff,
         IndexSpread,
         LossWarranty,
         Trigger,
@@ -88,8 +91,8 @@ _NAMES_BY_MODULE = {
     ),
     "catrisk_models.spec.grid": "GridRequest",
     "catrisk_models.spec.instruments": (
-        "CatBond CatEquityPut CatFuture CatFutureOption EuropeanOption IndexOption IndexSpread "
-        "LossWarranty Trigger"
+        "CatBond CatEquityPut CatFuture CatFutureOption Coupon EuropeanOption ExcessOfLoss IndexOption "
+        "IndexPayoff IndexSpread LossWarranty Trigger"
     ),
     "catrisk_models.spec.losses": "Losses Premium Season",
     "catrisk_models.spec.market": "Market ZeroCurve",
@@ -110,10 +113,12 @@ __all__ = [
     "CatFutureOption",
     "CatriskError",
     "Correction",
+    "Coupon",
     "CoxIngersollRoss",
     "DelayedS",
     "EuropeanOption",
     "Exact",
+    "ExcessOfLoss",
     "ExponentialIndex",
     "FitError",
     "Fixed",
@@ -125,6 +130,7 @@ __all__ = [
     "Gumbel",
     "GumbelJump",
     "IndexOption",
+    "IndexPayoff",
     "IndexSpread",
     "InflectionS",
     "InputError",

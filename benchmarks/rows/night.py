@@ -1,4 +1,4 @@
-"""A night on PostgreSQL and Redis: against a bare loop, with two workers, ten times larger, and interrupted.
+"""A night on PostgreSQL and Redis: against a bare loop, with two workers, and interrupted.
 
 Each side is timed from the book's files to its total, in processes that have already valued another book, so
 that imports are paid for. Every timed night has new processes and a new database.
@@ -38,17 +38,15 @@ def measure(size: float) -> Iterator[Comparison]:
     count = round(POSITIONS * size)
     with servers() as running:
         warm_up = write_book(running.folder / "warm-up", 200, fitted=4, seed=2)
-        night = partial(_night, running, warm_up)
+        night = partial(time_night, running, warm_up)
         book = write_book(running.folder / "night", count)
         rounds = [(_bare(warm_up, book), night(book, 1), night(book, 2)) for _ in range(ROUNDS)]
         bares, ones, twos = zip(*rounds, strict=True)
         one, two = (min(nights, key=attrgetter("seconds")) for nights in (ones, twos))
         yield _against_the_bare_loop(count, *min(bares), _bare(warm_up, book, 2)[0], one, two)
         yield _on_demand(running, warm_up, book, "that night")
-        yield _tenfold(count, two, night(write_book(running.folder / "large", 10 * count), 2))
         with_risk = write_book(running.folder / "risk", count // 10, risk=True)
-        yield _with_risk(count // 10, night(with_risk, 2))
-        yield _on_demand(running, warm_up, with_risk, "the night with the risk report")
+        yield _on_demand(running, warm_up, with_risk, "a night with the risk report")
 
 
 def _against_the_bare_loop(
@@ -70,27 +68,6 @@ def _against_the_bare_loop(
     )
 
 
-def _tenfold(count: int, usual: Night, large: Night) -> Comparison:
-    return Comparison(
-        "Ten times the positions, with two workers",
-        [Side(f"{count:,} positions", usual.seconds), Side(f"{10 * count:,} positions", large.seconds)],
-        [
-            Target("times the time", large.seconds / usual.seconds, at_most=11),
-            Target("the largest worker's peak, MB", large.worker_megabytes, at_most=500),
-        ],
-        [str(large.usage), f"the planner's peak: {large.planner_megabytes:.0f} MB"],
-    )
-
-
-def _with_risk(count: int, night: Night) -> Comparison:
-    return Comparison(
-        f"A night of {count:,} positions with the whole risk report",
-        [Side("two workers", night.seconds)],
-        [Target("the largest worker's peak, MB", night.worker_megabytes, at_most=500)],
-        [str(night.usage)],
-    )
-
-
 def _bare(warm_up: Path, book: Path, at_once: int = 1) -> tuple[float, float]:
     """The time and the total. Two at once show what the machine's second core is worth."""
     with ExitStack() as stack:
@@ -100,7 +77,7 @@ def _bare(warm_up: Path, book: Path, at_once: int = 1) -> tuple[float, float]:
         return max(loop.result() for loop in loops)
 
 
-def _night(running: Servers, warm_up: Path, book: Path, workers: int) -> Night:
+def time_night(running: Servers, warm_up: Path, book: Path, workers: int) -> Night:
     with Service(running, workers) as service:
         client = service.client()
         client.submit(_value, warm_up).result()

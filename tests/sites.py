@@ -9,16 +9,13 @@ from contextlib import closing, suppress
 
 import sqlalchemy as sa
 
+from catrisk_db.figures import FIGURES
 from catrisk_db.migrate import open_database
 from catrisk_worker.runtime.settings import sqlite_in
 from tests.forked import Forked
 
 COMMAND = [sys.executable, "-m", "catrisk"]
-VIEWS = (
-    *("price_history", "parameter_history", "grid_history", "portfolio_history"),
-    *("pnl_history", "sensitivity_history", "exposure_history", "hedge_history", "scenario_history"),
-    *("loss_history", "exceedance_history", "contribution_history"),
-)
+VIEWS = tuple(each.view for each in FIGURES.values())
 
 
 class Site:
@@ -91,7 +88,7 @@ class Site:
         def comparable(name, value):
             if isinstance(value, bool):  # SQLite has only 0 and 1.
                 return int(value)
-            return json.loads(value) if name == "coordinates" and isinstance(value, str) else value
+            return json.loads(value) if name in ("coordinates", "tags") and isinstance(value, str) else value
 
         return {
             view: sorted(

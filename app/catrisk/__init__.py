@@ -29,11 +29,14 @@ if TYPE_CHECKING:
         CatEquity,
         Correction,
         CoxIngersollRoss,
+        Development,
         ExponentialIndex,
         GumbelJump,
         Jumps,
         LossIndex,
         Reestimation,
+        Stated,
+        StatedPeril,
         VarianceGamma,
         Vasicek,
     )
@@ -53,7 +56,8 @@ if TYPE_CHECKING:
         Trigger,
     )
     from catrisk_models.spec.losses import Losses, Premium, Season
-    from catrisk_models.spec.market import Market, ZeroCurve
+    from catrisk_models.spec.market import Market, PastEvent, ZeroCurve
+    from catrisk_models.spec.period_tables import PeriodTable
     from catrisk_models.spec.request import Exact, Moments, MonteCarlo, Request
     from catrisk_models.spec.severities import (
         Fixed,
@@ -86,8 +90,8 @@ _NAMES_BY_MODULE = {
         "DelayedS GoelOkumoto InflectionS LogLinear MarkovModulated NegativeBinomial Poisson"
     ),
     "catrisk_models.spec.dynamics": (
-        "CatEquity Correction CoxIngersollRoss ExponentialIndex GumbelJump Jumps LossIndex Reestimation "
-        "VarianceGamma Vasicek"
+        "CatEquity Correction CoxIngersollRoss Development ExponentialIndex GumbelJump Jumps LossIndex "
+        "Reestimation Stated StatedPeril VarianceGamma Vasicek"
     ),
     "catrisk_models.spec.grid": "GridRequest",
     "catrisk_models.spec.instruments": (
@@ -95,7 +99,8 @@ _NAMES_BY_MODULE = {
         "IndexPayoff IndexSpread LossWarranty Trigger"
     ),
     "catrisk_models.spec.losses": "Losses Premium Season",
-    "catrisk_models.spec.market": "Market ZeroCurve",
+    "catrisk_models.spec.market": "Market PastEvent ZeroCurve",
+    "catrisk_models.spec.period_tables": "PeriodTable",
     "catrisk_models.spec.request": "Exact Moments MonteCarlo Request",
     "catrisk_models.spec.severities": (
         "Fixed Gamma GeneralisedInverseGaussian GeneralisedPareto Gumbel InverseGaussian Lognormal "
@@ -116,6 +121,7 @@ __all__ = [
     "Coupon",
     "CoxIngersollRoss",
     "DelayedS",
+    "Development",
     "EuropeanOption",
     "Exact",
     "ExcessOfLoss",
@@ -148,12 +154,16 @@ __all__ = [
     "MonteCarlo",
     "NegativeBinomial",
     "Normal",
+    "PastEvent",
+    "PeriodTable",
     "Poisson",
     "Premium",
     "Price",
     "Reestimation",
     "Request",
     "Season",
+    "Stated",
+    "StatedPeril",
     "Table",
     "Trigger",
     "UnavailableError",

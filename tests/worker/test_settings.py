@@ -36,7 +36,9 @@ def test_a_limit_is_a_positive_number(monkeypatch, text):
 
 
 def test_settings_reach_another_process_unchanged_and_show_no_secret(monkeypatch, tmp_path):
-    settings = Settings(tmp_path, "postgresql://desk:s3cret@127.0.0.1/risk", lease_seconds=1.5, shard_size=7)
+    settings = Settings(
+        tmp_path, "postgresql://desk:s3cret@127.0.0.1/risk", lease_seconds=1.5, shard_size=7, cache_mb=0
+    )
     for name, value in settings.environment().items():
         monkeypatch.setenv(name, value)
     assert Settings.from_environment() == settings

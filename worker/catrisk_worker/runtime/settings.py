@@ -31,11 +31,18 @@ class Settings:
     max_job_cost: float = 100_000.0
     max_queued_jobs: int = 100
     max_body_mb: float = 4.0
+    cache_dir: Path | None = None
+    cache_mb: float = 2000.0
+
+    @property
+    def cache_folder(self) -> Path:
+        return self.cache_dir or self.home / "cache"
 
     @classmethod
     def from_environment(cls) -> Self:
         home = Path(os.environ.get("CATRISK_HOME") or user_data_path("catrisk", appauthor=False))
         home = home.expanduser().absolute()
+        cache_dir, cache_mb = os.environ.get("CATRISK_CACHE_DIR"), os.environ.get("CATRISK_CACHE_MB")
         return cls(
             home=home,
             database_url=os.environ.get("CATRISK_DATABASE_URL") or sqlite_in(home),
@@ -49,11 +56,16 @@ class Settings:
             max_job_cost=positive_number("CATRISK_MAX_JOB_COST", cls.max_job_cost),
             max_queued_jobs=math.ceil(positive_number("CATRISK_MAX_QUEUED_JOBS", cls.max_queued_jobs)),
             max_body_mb=positive_number("CATRISK_MAX_BODY_MB", cls.max_body_mb),
+            cache_dir=Path(cache_dir).expanduser().absolute() if cache_dir else None,
+            cache_mb=0.0 if cache_mb in ("0", "0.0") else positive_number("CATRISK_CACHE_MB", cls.cache_mb),
         )
 
     def environment(self) -> dict[str, str]:
         """The environment that gives another process these settings."""
-        own = {f"CATRISK_{name.upper()}": str(value or "") for name, value in vars(self).items()}
+        own = {
+            f"CATRISK_{name.upper()}": "" if value is None else str(value)
+            for name, value in vars(self).items()
+        }
         inherited = {name: value for name, value in os.environ.items() if not is_for_celery(name)}
         return {**inherited, **ONE_BLAS_THREAD, **own}
 

@@ -143,6 +143,17 @@ def is_date(text: str) -> bool:
     return not text.isdigit() and _fields(_TIME.sub("", text))[0] not in (_NOT_A_DATE, _SERIAL, _UNIX)
 
 
+def holds_dates(texts: Sequence[str], *, or_numbers: bool = False) -> bool:
+    """Whether most filled cells are dates, perhaps counting numbers that can be, such as 20240116."""
+    filled = [text for text in texts if text]
+    if or_numbers:
+        written = WrittenDates.of(filled)
+        found = int((~np.isnat(written.days("dmy")) | ~np.isnat(written.days("mdy"))).sum())
+    else:
+        found = sum(map(is_date, filled))
+    return 2 * found > len(filled)
+
+
 def month_number(text: str) -> int:
     """0 if the text is not a month."""
     return _MONTHS.get(_unaccented(text).rstrip("."), 0)

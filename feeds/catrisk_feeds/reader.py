@@ -14,12 +14,14 @@ from catrisk_feeds.kinds.chains import read_options
 from catrisk_feeds.kinds.events import read_events
 from catrisk_feeds.kinds.loss_tables import read_event_table
 from catrisk_feeds.kinds.positions import Record, read_positions
+from catrisk_feeds.kinds.quotes import failed_quotes, read_quotes
 from catrisk_feeds.kinds.rates import read_rates
-from catrisk_feeds.kinds.series import read_index, read_prices, read_quotes
+from catrisk_feeds.kinds.series import read_index, read_prices
 from catrisk_feeds.options import KINDS, ReadOptions, setting
 from catrisk_feeds.sheet import Sheet
-from catrisk_feeds.table import MissingColumnError, Table, count, quoted
-from catrisk_feeds.text import decode, read_bytes
+from catrisk_feeds.table import MissingColumnError, Table, count
+from catrisk_feeds.table import quoted as listed
+from catrisk_feeds.text import decode, read_bytes, unpack
 from catrisk_feeds.workbooks import WORKBOOK_MARKS, pick_sheet, read_workbook
 from catrisk_models.errors import InputError
 
@@ -51,9 +53,19 @@ class Reading:
     warnings: list[str]
     """What was skipped or is missing."""
     records: list[Record] = field(default_factory=list)
-    """Positions, shaped like a book's `[[positions]]` tables."""
+    """Positions, shaped like a book's `[[positions]]` tables. Of quotes, whose and when bad rows are."""
     rows: list[int] = field(default_factory=list)
     """The row of the file that each record starts on."""
+    faults: dict[int, str] = field(default_factory=dict)
+    """With `keep_going`, why some records are incomplete, by their places in `records`."""
+    quoted: str | None = None
+    """Whether quotes are `clean` or `dirty`, if the caller or a header says."""
+    bases: dict[float, str] = field(default_factory=dict)
+    """The basis of rates by tenor (0 for none), where the caller or the name of the series says."""
+    symbol: str | None = None
+    """The ticker that a file of prices, levels or options holds, if it says."""
+    periods: int | None = None
+    """The number of periods of a period loss table. Unequal weights do not show it."""
 
 
 def read(
@@ -63,18 +75,23 @@ def read(
     *,
     date: datetime.date | None = None,
     may_be_empty: bool = False,
+    quoted: str | None = None,
+    keep_going: bool = False,
+    content: bytes | None = None,
 ) -> Reading:
     """Read a file, or raise an InputError that says where it is wrong or which setting it needs.
 
     `date` dates a file that has no dates of its own. In one that has, it keeps that day's rows, or the events
     known by then. `may_be_empty` lets a list of events, quotes or levels be a header that awaits its rows.
+    `quoted` states the basis of quotes or rates. With `keep_going`, a bad cell fails only its own position.
+    Given the file's `content`, `path` is only its name.
     """
     kind = kind.strip().lower().replace("_", "-")
     _check_settings(kind, options, date)
     outcomes: dict[str, Reading | InputError] = {}
-    for sheet in _sheets(path, options):
+    for sheet in _sheets(read_bytes(path) if content is None else unpack(content, str(path)), path, options):
         try:
-            outcomes[sheet.name] = _read_sheet(kind, sheet, path, options, date)
+            outcomes[sheet.name] = _read_sheet(kind, sheet, path, options, date, quoted, keep_going)
         except InputError as error:
             outcomes[sheet.name] = error
     if not outcomes:
@@ -84,7 +101,7 @@ def read(
     fitting = [name for name in fitting if not _is_empty(outcomes[name])] or fitting[:1]
     if len(fitting) > 1:
         raise InputError(
-            f"{path}: several sheets could hold the {kind} ({quoted(fitting, 20)}); "
+            f"{path}: several sheets could hold the {kind} ({listed(fitting, 20)}); "
             f"choose one, as in {setting('sheet', fitting[0])}"
         )
     if not fitting and len(outcomes) > 1:
@@ -114,8 +131,8 @@ def _check_settings(kind: str, options: ReadOptions, date: datetime.date | None)
             raise InputError(f"columns: {kind} have no {unknown[0]!r}; they have {', '.join(sorted(names))}")
 
 
-def _sheets(path: str | Path, options: ReadOptions) -> Iterable[Sheet]:
-    content, place = read_bytes(path), str(path)
+def _sheets(content: bytes, path: str | Path, options: ReadOptions) -> Iterable[Sheet]:
+    place = str(path)
     if content.startswith(WORKBOOK_MARKS):
         return read_workbook(content, place, options.sheet)
     text, encoding = decode(content, place, options.encoding)
@@ -135,11 +152,18 @@ def _sheets(path: str | Path, options: ReadOptions) -> Iterable[Sheet]:
 
 
 def _read_sheet(
-    kind: str, sheet: Sheet, path: str | Path, options: ReadOptions, date: datetime.date | None
+    kind: str,
+    sheet: Sheet,
+    path: str | Path,
+    options: ReadOptions,
+    date: datetime.date | None,
+    quoted: str | None,
+    keep_going: bool,
 ) -> Reading:
     within = f", {'list' if sheet.format == 'JSON' else 'sheet'} {sheet.name!r}" if sheet.name else ""
     names = _READERS[kind][0] if kind in _READERS else vocabulary.POSITIONS
     table = Table.of(sheet, Path(path).name, f"{path}{within}", names, options)
+    table.quoted, table.keeps_going = quoted, keep_going
     if not len(table) and kind not in _GROWING and table.header_row is not None:
         raise _NoRowsError(f"{table.place}: has a header but no rows")
     if not len(table):
@@ -151,15 +175,32 @@ def _read_sheet(
         )
     records: list[Record] = []
     rows: list[int] = []
+    faults: dict[int, str] = {}
     if kind in _READERS:
         had_rows = bool(len(table))
         frame = _READERS[kind][1](table, date)
+        if table.faults:
+            records, faults = failed_quotes(table, date), dict(enumerate(table.faults.values()))
+            rows = [row + sheet.first_row for row in table.faults]
+            if frame.empty:
+                raise InputError(faults[0])
         frame = _in_order(table, frame, date) if had_rows else frame
     else:
-        records, rows = read_positions(table)
+        records, rows, faults = read_positions(table)
         frame = pd.DataFrame(records, dtype=object)
         frame = frame.where(frame.notna(), None)
-    return Reading(frame, _summary(table, frame, within) + table.notes, table.warnings, records, rows)
+    return Reading(
+        frame,
+        _summary(table, frame, within) + table.notes,
+        table.warnings,
+        records,
+        rows,
+        faults,
+        quoted=table.quoted,
+        bases=table.bases,
+        symbol=table.symbol,
+        periods=table.periods,
+    )
 
 
 def _summary(table: Table, frame: pd.DataFrame, within: str) -> list[str]:

@@ -16,6 +16,20 @@ MAX_ROWS = 5_000_000
 MAX_CELLS = 50_000_000
 _BLOCK_ROWS = 2000
 
+UNSTORED = "#FORMULA!"
+"""Stands in a cell whose formula has never been calculated."""
+_ERRORS = (
+    "#REF! #DIV/0! #VALUE! #NAME? #NUM! #NULL! #N/A #SPILL! #CALC! #FIELD! #BLOCKED! #CONNECT! #BUSY! "
+    "#UNKNOWN! #GETTING_DATA #ERROR! #BEZUG! #WERT! #ZAHL! #NV #VALEUR! #NOM? #¡REF! #¡VALOR! #RIF! #VALORE!"
+)
+SPREADSHEET_ERRORS = {
+    **{
+        text: f"holds the spreadsheet error {text}, not a number, date or name; correct the cell"
+        for text in (*_ERRORS.split(), *(f"Err:{code}" for code in range(501, 541)))
+    },
+    UNSTORED: "holds a formula with no stored value; open the workbook in a spreadsheet program and save it",
+}
+
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Days = NDArray[np.datetime64]
@@ -42,6 +56,8 @@ class Sheet:
     first_row: int = 1
     """The number of the top row: 0 if it holds the keys of JSON records."""
     may_have_row_names: bool = False
+    origins: Indices | None = None
+    """For cells spread out of another sheet, the row that each came from."""
 
 
 def check_shape(rows: int, columns: int, place: str) -> None:

@@ -7,17 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
+from catrisk_feeds.dates import holds_dates
 from catrisk_feeds.headers import Heading, find_header
 from catrisk_feeds.options import ReadOptions, column_setting
-from catrisk_feeds.sheet import Indices, Mask, Sheet
+from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Cells, Indices, Mask, Sheet
 from catrisk_feeds.vocabulary import Vocabulary
 from catrisk_models.errors import InputError
 
 _SHOWN = 5
+_DATE_NAMES = ("date", "reported", "expiry", "inception")
 
 
 class MissingColumnError(InputError):
     """The sheet is not of the kind asked for; another in the workbook may be."""
+
+
+class RowError(InputError):
+    """A fault that lies in some rows, given by their places in the sheet, and leaves the others sound."""
+
+    rows: dict[int, str]
 
 
 @dataclass
@@ -36,6 +44,15 @@ class Table:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     taken: dict[str, list[int]] = field(default_factory=dict)
+    keeps_going: bool = False
+    """Whether a bad cell fails only its own row, so that every one must be found."""
+    faults: dict[int, str] = field(default_factory=dict)
+    """Why each of those rows failed, by its place in the sheet."""
+    quoted: str | None = None
+    """The basis of prices or rates that the user states, or that a header of prices does."""
+    bases: dict[float, str] = field(default_factory=dict)
+    symbol: str | None = None
+    periods: int | None = None
 
     @classmethod
     def of(
@@ -91,6 +108,11 @@ class Table:
         ranks = {column: rank for column, (found, rank) in self.recognised.items() if found == name}
         if len(ranks) > 1:
             ranks = {column: rank for column, rank in ranks.items() if self.is_filled(column)} or ranks
+        if len(ranks) > 1:
+            # `Loss Date` is no loss, and `Begin Time` no date, however like one the header is.
+            wanted = name in _DATE_NAMES
+            suited = [c for c in ranks if holds_dates(self.texts(c, 50), or_numbers=wanted) == wanted]
+            ranks = {column: ranks[column] for column in suited} or ranks
         best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
         if any(self.texts(column) != self.texts(best[0]) for column in best[1:]):
             raise InputError(
@@ -98,6 +120,19 @@ class Table:
                 f"name one, as in {column_setting(name, self._reference(best[0]))}"
             )
         return self.take(name, best[0]) if best else None
+
+    def every(self, name: str) -> list[int]:
+        """All the columns that have our `name`, for names that several may share."""
+        header = self.options.columns.get(name)
+        if header == "":
+            return []
+        found = [column for column, (other, _) in self.recognised.items() if other == name]
+        return found if header is None else [self.column_called(header), *found]
+
+    def set_aside(self, columns: Iterable[int]) -> None:
+        """Columns of another symbol or basis than the one that is read."""
+        for column in columns:
+            self.recognised[column] = ("other", 0)
 
     def need(self, name: str) -> int:
         if (column := self.find(name)) is None:
@@ -152,6 +187,10 @@ class Table:
             used.update(self._columns_called(header))
         return [c for c in range(len(self.headings)) if c not in used and self.is_filled(c)]
 
+    def cells(self, column: int) -> Cells:
+        cells: Cells = self.sheet.cells[:, column][self.rows]
+        return cells
+
     def texts(self, column: int, limit: int | None = None) -> list[str]:
         texts: list[str] = self.sheet.cells[self.rows[:limit], column].tolist()
         return texts
@@ -178,15 +217,29 @@ class Table:
         text = heading.text if repeated or heading.below or not heading.own else heading.own
         return repr(" ".join(text.split())) if text else str(column + 1)
 
-    def fault(self, index: int, column: int | None, problem: str) -> InputError:
+    def fault(self, index: int, column: int | None, problem: str) -> RowError:
+        return self.fault_at(int(self.rows[index]), column, problem)
+
+    def fault_at(self, row: int, column: int | None, problem: str) -> RowError:
+        """Whatever a reader expected of a cell, an error in it is the cause."""
         where = "" if column is None else f", column {self.label(column)}"
-        return InputError(f"{self.place}, row {self.row_number(index)}{where}: {problem}")
+        if column is not None and (text := self.sheet.cells[row, column]) in SPREADSHEET_ERRORS:
+            problem = SPREADSHEET_ERRORS[text]
+        row = row if self.sheet.origins is None else int(self.sheet.origins[row])
+        error = RowError(f"{self.place}, row {row + self.sheet.first_row}{where}: {problem}")
+        error.rows = {row: str(error)}
+        return error
 
     def refuse(self, wrong: Mask, column: int, problem: str) -> None:
         """Raise for the first wrong cell, if there is one."""
         if wrong.any():
-            index = int(wrong.argmax())
-            raise self.fault(index, column, f"{quoted([self.cell(index, column)])} {problem}")
+            first, *others = (
+                self.fault_at(row, column, f"{quoted([self.sheet.cells[row, column]])} {problem}")
+                for row in self.rows[wrong][: None if self.keeps_going else 1].tolist()
+            )
+            for other in others:
+                first.rows.update(other.rows)
+            raise first
 
     def which(self, mask: Mask) -> str:
         """Some rows, for a message."""

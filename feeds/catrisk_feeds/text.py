@@ -54,10 +54,15 @@ def read_bytes(path: str | Path) -> bytes:
             content = _read_to_limit(file, name)
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {error.strerror}") from None
+    return unpack(content, name)
+
+
+def unpack(content: bytes, name: str) -> bytes:
+    _check_size(len(content), name)
     try:
-        for marks, unpack in _COMPRESSIONS.items():
+        for marks, opened in _COMPRESSIONS.items():
             if content.startswith(marks):
-                content = _read_to_limit(unpack(io.BytesIO(content)), name)
+                content = _read_to_limit(opened(io.BytesIO(content)), name)
         return _unzip(content, name) if content.startswith(ZIP_MARK) else content
     except _ARCHIVE_FAULTS:
         raise InputError(

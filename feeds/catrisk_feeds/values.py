@@ -1,6 +1,6 @@
 """A table's columns as numbers, dates and words. What could be read two ways is refused here."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from itertools import compress
 
 import numpy as np
@@ -24,6 +24,10 @@ from catrisk_feeds.table import Table, quoted
 
 _SAMPLE = 200
 _SAME_CURRENCY = {"usd": "$", "us$": "$", "eur": "€", "gbp": "£", "jpy": "¥"}
+_FLAGS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "nein", "faux", "non"), False),
+}
 _OTHER_MARK: dict[str, DecimalMark] = {".": ",", ",": "."}
 
 
@@ -41,6 +45,15 @@ def _word(text: str) -> str | None:
         return None
     # pandas writes the id 12 as 12.0 once a column has a gap.
     return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else " ".join(text.split())
+
+
+def flags(table: Table, column: int, also: Mapping[str, bool] | None = None) -> Mask:
+    """Yes or no, of which a blank is no."""
+    known = _FLAGS | dict(also or {})
+    meanings = [known.get(text.lower().removesuffix(".0")) for text in table.texts(column)]
+    unknown = np.array([meaning is None for meaning in meanings], dtype=bool) & ~missing(table, column)
+    table.refuse(unknown, column, "is neither yes nor no")
+    return np.array(meanings, dtype=bool)
 
 
 def missing(table: Table, column: int) -> Mask:
@@ -74,25 +87,25 @@ def written_numbers(table: Table, column: int, units: Collection[str]) -> Number
                 index, column, f"{texts[index]!r} has a unit, {unit!r}, that does not apply here"
             )
     currencies = {_SAME_CURRENCY.get(sign, sign): index for sign, index in numbers.currencies.items()}
-    if len(currencies) > 1:
+    if len(currencies) > 1 and "currency" not in table.taken:
         raise table.fault(max(currencies.values()), column, f"mixes currencies: {quoted(currencies)}")
     if mark == "," and "numbers have decimal commas" not in table.notes:
         table.notes.append("numbers have decimal commas")
     return numbers
 
 
-def amounts(table: Table, column: int | None) -> Floats:
+def amounts(table: Table, column: int | None, multiples: Mapping[str, float] = MULTIPLES) -> Floats:
     """Sums of money, prices or counts, none of them negative. NaN where missing."""
     if column is None:
         return np.full(len(table), np.nan)
-    numbers = written_numbers(table, column, MULTIPLES)
+    numbers = written_numbers(table, column, multiples)
     values = numbers.values
-    if numbers.units:
+    if any(multiples[unit] != 1 for unit in numbers.units.values()):
         bare = np.nan_to_num(values) != 0
         bare[list(numbers.units)] = False
         example = table.cell(next(iter(numbers.units)), column)
         table.refuse(bare, column, f"has no unit, while other cells read like {example!r}; write them alike")
-        values[list(numbers.units)] *= [MULTIPLES[unit] for unit in numbers.units.values()]
+        values[list(numbers.units)] *= [multiples[unit] for unit in numbers.units.values()]
         table.notes.append(
             f"amounts such as {example!r} in column {table.label(column)} are written out in full"
         )

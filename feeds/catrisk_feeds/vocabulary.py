@@ -45,8 +45,16 @@ def _vocabulary(**names: str) -> Vocabulary:
     return {name: [re.compile(pattern) for pattern in patterns.split()] for name, patterns in names.items()}
 
 
+def _side(words: str) -> str:
+    """A side of a quote, which may say that it is clean or dirty."""
+    basis = "(clean|dirty|full)?"
+    return f"(indicative|px)?{basis}({words}){basis}(price|px)?{basis}"
+
+
 EVENTS = _vocabulary(
     settlement_loss="settlementloss",
+    final="(is)?final|finalflag",
+    status="(estimate|loss|report)?(status|stage)|estimatetype",
     reported="reported|(report|reported|reporting|estimate|asof|publication)date|date(reported|ofestimate)"
     "|reportedon|asof|asat",
     date="date|datum|data|fecha|(cat)?(event|loss|occurrence|accident|incident|landfall|claim)(date|times?)"
@@ -85,9 +93,11 @@ QUOTES = _vocabulary(
     **_PARTS,
     position="position(id)? id (contract|bond|deal|instrument|security)(id|name)? "
     "name isin|cusip symbol|ticker",
-    price="price (quoted?|market|dirty|full)price|quote mid(price)?|pxmid mark|close|last|pxlast",
-    bid="bid(price)?|pxbid",
-    ask="(ask|offer)(price)?|pxask",
+    price=f"{_side('price|px')}|clean|dirty (quoted?|market)price|quote {_side('mid')} "
+    f"{_side('mark|close|last')}",
+    bid=_side("bid"),
+    ask=_side("ask|offer"),
+    source="(price|pricing|quote)?source|(broker|dealer)(name)? contributor|provider|quotedby",
 )
 RATES = _vocabulary(
     date=_SERIES_DATE,
@@ -125,12 +135,22 @@ EVENT_TABLE = _vocabulary(
     sample_type="sampletype type",
     sample="sampleid|sidx",
     summary="summaryid",
+    month="(event|loss|occ|occurrence)?month|mm",
+    day="(event|loss|occ|occurrence)?day|dd|dayof(the)?(year|month)|doy|julianday|day(no|number|id)",
+    date="(event|occ|occurrence|start|begin)date(time)? date(time)? lossdate",
+    view="persp(ective)?(code|name|id)?|financialperspective|quantile|percentile|losstype|view(ofrisk)?"
+    "|(event)?catalog(ue)?(type)?(code|name|id)?|eventset(id)?|rateset(id)?|(analysis|anls)(id|name)?",
+    part="lob(name|code|id)?|line(ofbusiness)?|businessline|coverage(type)?|state(code)?|county"
+    "|(sub)?peril(code|name)?",
+    occurrence="(occ|occurrence|event|loss)?(seq|sequence|order)(no|id|number)?|occ(urrence)?(no|id|number)?"
+    "|hour|minute|second|time|modelcode",
+    other="chanceofloss|(mean)?impactedexposure|row(id|no|number)?|index|unnamed0",
     sd="sd|std|stdev|stddev|(sd|std|stdev|stddev)loss|loss(sd|std|stdev|stddev)|standarddeviation|total(sd|stddev)|sigma",
     independent_sd="(sd|stddev|stdev)i|(sd|stddev|stdev)ind(ependent)?|ind(ependent)?(sd|stddev|stdev)",
     correlated_sd="(sd|stddev|stdev)c|(sd|stddev|stdev)cor(r|related)?|cor(r|related)?(sd|stddev|stdev)",
     exposure="max(imum)?loss exposure|exp|expvalue|expos(ure|ed)value|tiv "
     "maximpactedexposure footprintexposure",
-    loss="(?!.*(chanceof|annual|exceed|ratio|type|prob|rate|cumul)).*loss.*|mean|perspvalue|size|severity",
+    loss="(?!.*(chanceof|annual|exceed|ratio|type|prob|rate|cumul|date|id$|code)).*loss.*|mean|perspvalue|size|severity",
 )
 # Positions keep their own headers, which are a book's keys; these only find the header and common spellings.
 POSITIONS = _vocabulary(
@@ -138,6 +158,23 @@ POSITIONS = _vocabulary(
     model="model(id)?",
     type="type (instrument|contract)type|instrument",
     quantity="quantity|qty",
-    inception="inception(date)?",
-    expiry="(expiry|expiration|maturity)(date)?",
+    inception="inception(date)? issuedate",
+    expiry="(expiry|expiration|maturity)(date)? scheduledmaturity(date)?",
+    currency="currency|ccy",
+    face="face facevalue",
+    attachment="attachment attachment(point|level)",
+    exhaustion="exhaustion exhaustion(point|level)",
+    coupon="coupon couponrate",
+    day_count="daycount daycount(convention|basis)",
+    business_day="businessday businessdayconvention",
+    end_of_month="endofmonth|eom",
+    loss_period_start="(loss|risk)period(start|begin)(date)?",
+    loss_period_end="(loss|risk)periodend(date)?",
+    extended_to="extendedto extendedmaturity(date)?",
+    extension_coupon="extension(coupon|spread)",
+    expected_loss="expectedloss (annual|modell?ed)?(el|expectedloss)",
+    attachment_probability="attachmentprobability "
+    "pa|ap|attach(ment)?prob|prob(ability)?(of)?(attach(ment)?|firstloss)|pfl",
+    exhaustion_probability="exhaustionprobability pe|exhaust(ion)?prob|prob(ability)?(of)?exhaust(ion)?",
+    perils="perils?",
 )

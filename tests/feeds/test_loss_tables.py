@@ -42,7 +42,8 @@ def test_periods_without_a_loss_count(load):
 
 
 def test_another_sample_type_can_be_chosen(load):
-    assert rows(load("event-table", PERIODS, select={"SampleType": 2})) == [("7", 0.1, 120, 30, 900)]
+    reading = load("event-table", PERIODS, select={"SampleType": 2})
+    assert rows(reading, "event", "rate", "loss", "sd", "exposure") == [("7", 0.1, 120, 30, 900)]
 
 
 def test_periods_may_have_unequal_weights(load):

@@ -218,7 +218,10 @@ def test_index_levels_may_be_zero(load):
 
 def test_quotes_from_a_brokers_sheet(load, refusal):
     reading = load("quotes", "Bond,Bid,Offer\nwind-a,99,100\nquake-b,n/a,98\n", name="sheet_2024-01-05.csv")
-    assert rows(reading) == [("2024-01-05", "wind-a", 99.5)]
+    assert rows(reading) == [
+        ("2024-01-05", "wind-a", 99.5, 99, 100),
+        ("2024-01-05", "quake-b", None, None, 98),
+    ]
     assert "row 3" in warned(reading)
     assert "two different prices" in refusal(
         "quotes", "date,position,price\n2024-01-05,a,1\n2024-01-05,a,2\n"

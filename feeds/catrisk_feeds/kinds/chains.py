@@ -59,6 +59,7 @@ def read_options(table: Table, given: date | None) -> pd.DataFrame:
     days = _quote_dates(first, given)
     frames = {right: _read_side(side, right, days) for right, side in sides.items()}
     check_sides(table, frames)
+    table.symbol = first.symbol
     frame = pd.concat(frames.values()).sort_index(kind="stable")
     if frame["spot"].isna().all() and (spot := stated_spot(table)):
         frame["spot"] = spot
@@ -136,7 +137,9 @@ def _contracts(table: Table) -> pd.DataFrame:
             require_one(table, symbol, "underlyings")
         if column is None:
             frame["root"] = symbols
-    if column is not None and not _is_one_family(roots := set(frame["root"].dropna())):
+    if roots := set(frame["root"].dropna()) - {""}:
+        table.symbol = min(roots, key=len) if _is_one_family(roots) else None
+    if column is not None and not _is_one_family(roots):
         raise InputError(
             f"{table.place}: holds options on several underlyings ({quoted(sorted(roots))}); "
             "save each on its own"

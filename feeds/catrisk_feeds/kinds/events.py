@@ -14,10 +14,13 @@ from catrisk_feeds.options import column_setting
 from catrisk_feeds.rows import TOTAL_LABEL, date_columns, keep_dated, refuse_clashes
 from catrisk_feeds.sheet import Floats, Mask
 from catrisk_feeds.table import Table, quoted
-from catrisk_feeds.values import amounts, dates, report_missing, words
+from catrisk_feeds.values import amounts, dates, flags, report_missing, words
 from catrisk_models.errors import InputError
 
 _LABELS = ("peril", "id", "name")
+_STAGES = {"final": True, "closed": True} | dict.fromkeys(
+    ("preliminary", "provisional", "initial", "interim", "open"), False
+)
 _SUMMARY = re.compile(r"\b(totals?|sum|summe|gesamt|all|overall)\b", re.IGNORECASE)
 _SCALE = re.compile(r"thousand|million|billion|'000|\b(mn|bn|mio|mrd)\b|[$€£] ?[mbk]\b", re.IGNORECASE)
 
@@ -33,6 +36,8 @@ def read_events(table: Table, given: date | None) -> pd.DataFrame:
         frame[name] = pd.Series(words(table, column), dtype=object)
     frame["reported"] = dates(table, reported)
     frame["settlement_loss"] = amounts(table, settlement)
+    if (final := _final(table)) is not None:
+        frame["final"] = final
     frame = skip_where(table, frame, pd.Series(_totals(table, frame), frame.index), "totals")
     if reported is not None:
         table.refuse((frame["reported"] < frame["date"]).to_numpy(), reported, "is before the event's date")
@@ -43,6 +48,18 @@ def read_events(table: Table, given: date | None) -> pd.DataFrame:
     scale = next(filter(_SCALE.search, [table.headings[loss].text, *reversed(table.preamble)]), None)
     table.notes.append("losses stay in the file's own unit" + (f": {quoted([scale])}" if scale else ""))
     return frame
+
+
+def _final(table: Table) -> Mask | None:
+    """The estimates that will not change: by a column of yes and no, or a status that says `Final`."""
+    if (column := table.find("final")) is not None:
+        return flags(table, column, _STAGES)
+    for column in table.every("status"):
+        stages = [text.lower() for text in table.texts(column)]
+        if "final" in stages or "status" in table.options.columns:
+            table.take("status", column)
+            return np.array([_STAGES.get(stage, False) for stage in stages], dtype=bool)
+    return None
 
 
 def _totals(table: Table, frame: pd.DataFrame) -> Mask:

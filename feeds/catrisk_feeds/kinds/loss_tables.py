@@ -1,58 +1,101 @@
-"""Catastrophe model output: event loss tables, and period loss tables turned into them."""
+"""Catastrophe model output: event loss tables and period loss tables."""
 
-import re
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from catrisk_feeds.headers import key
 from catrisk_feeds.kinds.events import is_sum
+from catrisk_feeds.kinds.periods import months_and_days, period_weights
+from catrisk_feeds.kinds.repeats import one_row_an_occurrence, require_one_view
 from catrisk_feeds.numbers import SHARES
-from catrisk_feeds.options import select_setting, setting
+from catrisk_feeds.options import select_setting
 from catrisk_feeds.rows import keep_data, labelled_totals, matching, numeric, require_one
 from catrisk_feeds.shares import FRACTION, declared_unit, divide
 from catrisk_feeds.sheet import Floats
-from catrisk_feeds.table import Table, count
-from catrisk_feeds.values import amounts, report_missing, words, written_numbers
+from catrisk_feeds.table import MissingColumnError, Table, count
+from catrisk_feeds.values import amounts, missing, report_missing, words, written_numbers
 from catrisk_models.errors import InputError
 
-_PERIODS = (
-    f"give the number of simulated years, those without a loss included, with {setting('periods', 'N')}"
-)
 # Oasis computes in single precision, so a total loss may exceed its exposure in the last digits.
 _ROUNDING = 1e-6
+# At the bound itself a loss is all or nothing, which is no beta distribution.
+_WIDEST_SD = 1 - 1e-6
 
 
 def read_event_table(table: Table, _: date | None) -> pd.DataFrame:
-    """Each row is an event that arrives at its own yearly rate, independently of the others."""
-    loss, event, rate = table.need("loss"), table.find("event"), table.find("rate")
-    period = table.find("period") if rate is None else None
-    leading = rate if rate is not None else period
+    """A row is an event with its yearly rate, or an occurrence in a period, at that period's weight."""
+    loss, event = table.need("loss"), table.find("event")
+    rate, period, weight = _frequency_columns(table, event)
+    leading = rate if period is None else period
     if leading is None:
-        raise table.lacks("rate")
+        raise _lacks_rates(table, event)
     _keep_events(table, leading, loss, event)
     _choose_sample(table)
     require_one(table, table.find("summary"), "summaries")
-    if rate is not None and table.options.periods is not None:
+    require_one_view(table)
+    if period is None and table.options.periods is not None:
         raise InputError(f"{table.place}: has a rate for each event, so the setting periods does not apply")
-    rates = _event_rates(table, leading) if period is None else _period_rates(table, period)
+    if period is None:
+        rates, timing = _event_rates(table, leading), {}
+    else:
+        numbers = amounts(table, period)
+        table.refuse((numbers != np.round(numbers)) | (numbers > 2**53), period, "is not a period's number")
+        rates = period_weights(table, period, numbers, weight)
+        timing = {"period": numbers.astype(np.int64), **months_and_days(table)}
     losses, exposures = amounts(table, loss), amounts(table, exposure := table.find("exposure"))
     table.refuse(np.isnan(losses), loss, "is no loss, and the table would understate the risk without it")
     table.refuse(losses > exposures * (1 + _ROUNDING), loss, "is more than the event's exposure")
     report_missing(table, exposure, np.isnan(exposures), "the exposure")
     frame = pd.DataFrame(
-        {"event": pd.Series(words(table, event), dtype=object), "rate": rates, "loss": losses}
+        {
+            "event": pd.Series(words(table, event), dtype=object),
+            "rate": rates,
+            "loss": losses,
+            "sd": _deviations(table),
+            "exposure": np.maximum(exposures, losses),
+            **timing,
+        }
     )
-    frame["sd"], frame["exposure"] = _deviations(table), np.maximum(exposures, losses)
-    if event is not None and period is None:
-        table.refuse(
-            (frame["event"].duplicated() & frame["event"].notna()).to_numpy(),
-            event,
-            "is listed twice; add up its parts, or keep one region or perspective "
-            f"with {select_setting('HEADER', 'VALUE')}",
-        )
-    table.notes.append(f"total rate {rates.sum():.7g} a year, annual average loss {rates @ losses:,.2f}")
+    frame = one_row_an_occurrence(table, frame)
+    frame["sd"] = _possible_deviations(
+        table, *(frame[name].to_numpy() for name in ("loss", "sd", "exposure"))
+    )
+    rate_sum, average = frame["rate"].sum(), frame["rate"].to_numpy() @ frame["loss"].to_numpy()
+    table.notes.append(f"total rate {rate_sum:.7g} a year, annual average loss {average:,.2f}")
     return frame
+
+
+def _frequency_columns(table: Table, event: int | None) -> tuple[int | None, int | None, int | None]:
+    """The column of rates, or else those of periods and their weights."""
+    rate = table.find("rate")
+    if rate is not None and missing(table, rate).all():
+        del table.taken["rate"]
+        rate = None
+    if rate is None:
+        period = table.find("period")
+        return None, period, None if period is None else table.find("weight")
+    # A year beside a rate is when a historical event happened. A period beside one has it for its weight.
+    named = "period" in table.options.columns
+    for period in table.every("period"):
+        if named or key(table.headings[period].own).startswith("period"):
+            pairs = set(zip(table.texts(period), table.texts(rate), strict=True))
+            if len(pairs) == len(dict(pairs)):
+                table.taken["weight"] = table.taken.pop("rate")
+                return None, table.take("period", period), rate
+    return rate, None, None
+
+
+def _lacks_rates(table: Table, event: int | None) -> InputError:
+    if event is None:
+        return table.lacks("rate")
+    advice = "use the period loss table of the same run (in Oasis, the MPLT or SPLT)"
+    if table.every("rate"):
+        return InputError(
+            f"{table.place}: no event has a rate in {table.label(table.every('rate')[0])}; {advice}"
+        )
+    return MissingColumnError(f"{table.lacks('rate')}; if the model gives no rates, {advice}")
 
 
 def _keep_events(table: Table, leading: int, loss: int, event: int | None) -> None:
@@ -102,61 +145,6 @@ def _event_rates(table: Table, column: int) -> Floats:
     return divide(numbers.values, units)
 
 
-def _period_rates(table: Table, period: int) -> Floats:
-    """An occurrence in one of N equally likely years has the rate 1/N. Quiet years are not listed."""
-    periods, numbers = table.options.periods, amounts(table, period)
-    weights = amounts(table, weight := table.find("weight"))
-    if weight is not None:
-        table.refuse(~(weights >= 0), weight, "is not a weight")
-        if weights.min() < weights.max():
-            if periods is not None:
-                raise InputError(
-                    f"{table.place}: its periods have unequal weights, so periods does not apply"
-                )
-            if weights[np.unique(numbers, return_index=True)[1]].sum() > 1.001:
-                raise table.fault(0, weight, "the weights of the periods add up to more than 1")
-            table.notes.append("a period loss table: each row's rate is its period's weight")
-            return weights
-    if periods is None:
-        periods = (
-            _count_periods(table, period) if weight is None else _invert(table, weight, float(weights[0]))
-        )
-    listed = len(np.unique(numbers))
-    if listed > periods or (numbers.max() > periods and numbers.min() < 1000):
-        raise table.fault(
-            int(numbers.argmax()), period, f"there are more than {periods:,} periods; {_PERIODS}"
-        )
-    table.notes.append(f"a period loss table of {count(periods, 'period')}, {listed:,} of them with a loss")
-    return np.full(len(table), 1 / periods)
-
-
-def _count_periods(table: Table, period: int) -> int:
-    stated = {
-        int(re.sub(r"\D", "", found))
-        for line in table.preamble
-        for found in re.findall(
-            r"(?i)^\W*(?:number of |no\.? of )?(?:periods|simulated years)\W+(\d[\d,]*)$", line
-        )
-    }
-    if len(stated) != 1 or 0 in stated:
-        raise table.fault(
-            0, period, f"the table has no rates or weights, and may omit quiet years; {_PERIODS}"
-        )
-    return stated.pop()
-
-
-def _invert(table: Table, column: int, weight: float) -> int:
-    """Weights are printed to six decimals, and 0.000333 is not 1/3003."""
-    periods = round(1 / weight) if 1e-12 < weight <= 1 else 0
-    decimals = len(np.format_float_positional(weight).partition(".")[2])
-    is_exact = abs(periods * weight - 1) < 1e-12
-    if not periods or not (is_exact or 10.0**-decimals < weight**2):
-        raise table.fault(
-            0, column, f"{table.cell(0, column)!r} is too rounded to count the periods; {_PERIODS}"
-        )
-    return periods
-
-
 def _deviations(table: Table) -> Floats:
     columns = [table.find("sd")]
     if columns[0] is None:
@@ -168,3 +156,14 @@ def _deviations(table: Table) -> Floats:
     deviations: Floats = np.sum([amounts(table, column) for column in columns], axis=0)
     report_missing(table, columns[0], np.isnan(deviations), "the sd")
     return deviations
+
+
+def _possible_deviations(table: Table, losses: Floats, deviations: Floats, exposures: Floats) -> Floats:
+    """A loss between 0 and its exposure has a variance under mean × (exposure − mean)."""
+    bounds = losses * (exposures - losses)
+    impossible = (deviations > 0) & (deviations * deviations >= bounds)
+    if impossible.any():
+        table.warnings.append(
+            f"changed the sd in {table.which(impossible)} to the largest that the loss and exposure allow"
+        )
+    return np.where(impossible, np.sqrt(bounds) * _WIDEST_SD, deviations)

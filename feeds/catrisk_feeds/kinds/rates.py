@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from catrisk_feeds.kinds.rate_bases import basis_of
 from catrisk_feeds.kinds.series import only_figure
 from catrisk_feeds.kinds.tenors import tenor_of
-from catrisk_feeds.options import column_setting, setting
+from catrisk_feeds.options import RATE_BASES, column_setting, setting
 from catrisk_feeds.rows import date_columns, drop_repeats, keep_dated, require_one
 from catrisk_feeds.shares import FRACTION, PERCENT, declared_unit, fractions
 from catrisk_feeds.sheet import Days, Floats
@@ -21,6 +22,8 @@ from catrisk_models.errors import InputError
 # As fractions, rates outside this range are not seen in the currencies that catastrophe risk trades in.
 _LOWEST, _HIGHEST = -0.02, 0.25
 _LONGEST_TENOR = 100
+# Ways of quoting one curve. Two money-market rates of one tenor are two markets.
+_CURVE_BASES = {"par", "zero", "discount"}
 _UNITS = setting("units", "percent", "fraction")
 _TWO_DECIMAL_PERCENT = re.compile(
     r"^(dgs|dtb|gs|tb)\d|^(dff|effr|sofr|fedfunds)$|market yield on", re.IGNORECASE
@@ -50,6 +53,7 @@ def read_rates(table: Table, given: date | None) -> pd.DataFrame:
     else:
         require_one(table, table.find("symbol"), "series")
         tenors = np.array([[_tenor_of_column(table, c) if np.isnan(t) else t for c, t in by_column.items()]])
+    _note_bases(table, columns, tenors)
     rates = fractions(table, columns, "rates", partial(_judge, table, columns, days, tenors))
     for place, column in enumerate(columns):
         table.refuse(np.abs(rates[:, place]) > 1, column, f"is over 100% a year; check it, and {_UNITS}")
@@ -61,6 +65,27 @@ def read_rates(table: Table, given: date | None) -> pd.DataFrame:
     frame = drop_repeats(cells, _stacked(days, tenors, rates), ["date", "tenor"], columns[0], "rates")
     _refuse_change_of_unit(cells, frame)
     return frame.sort_values(["date", "tenor"], kind="stable")
+
+
+def _note_bases(table: Table, columns: list[int], tenors: Floats) -> None:
+    """The basis of each tenor that the user states or its name shows."""
+    terms, firsts = np.unique(np.nan_to_num(tenors), return_index=True)
+    labels = [*table.every("symbol"), *table.every("tenor"), *table.spare()]
+    for term, first in zip(terms.tolist(), firsts.tolist(), strict=True):
+        index, place = divmod(first, tenors.shape[1])
+        heading = table.headings[columns[place]]
+        basis = basis_of([heading.text, *(table.cell(index, column) for column in labels)])
+        titles = {basis_of([line]) for line in table.preamble} - {None}
+        basis = basis or (titles.pop() if len(titles) == 1 else None)
+        if basis and table.quoted in RATE_BASES and basis != table.quoted:
+            warning = f"the rates are taken as {RATE_BASES[table.quoted]}, but seem to be {RATE_BASES[basis]}"
+            table.warnings += [] if warning in table.warnings else [warning]
+        if chosen := table.quoted or basis:
+            table.bases[term] = chosen
+    for found in dict.fromkeys(() if table.quoted else table.bases.values()):
+        some = [f"{term:.4g}" for term, other in table.bases.items() if other == found]
+        which = "the rates" if len(some) == len(terms) else f"the rates for {', '.join(some)} years"
+        table.notes.append(f"by their name, {which} are {RATE_BASES[found]}")
 
 
 def _stacked(days: Days, tenors: Floats, rates: Floats) -> pd.DataFrame:
@@ -80,7 +105,7 @@ def _tenors_in_headers(table: Table) -> dict[int, float]:
     dated = {column for name in ("date", "year", "month", "day") for column in table.taken.get(name, [])}
     unknown: list[int] = []
     bare: list[float] = []
-    for column in (column for column in table.headed() if column not in dated):
+    for column in _on_one_basis(table, [column for column in table.headed() if column not in dated]):
         heading = table.headings[column]
         tenor = next(filter(None, map(tenor_of, (heading.own, *heading.below, heading.text))), None)
         if tenor is None and re.fullmatch(r"X?\d+([.,]\d+)?", heading.own):
@@ -101,6 +126,29 @@ def _tenors_in_headers(table: Table) -> dict[int, float]:
     if found and unknown:
         table.warnings.append(f"skipped columns that name no tenor: {', '.join(map(table.label, unknown))}")
     return {table.take("rate", column): tenor for column, tenor in found.items()}
+
+
+def _on_one_basis(table: Table, columns: list[int]) -> list[int]:
+    """Of a tenor that is quoted on several bases, the column on the one asked for, or else the plainest."""
+    order = [table.quoted, *RATE_BASES]
+    texts = {column: table.headings[column].text for column in columns}
+    quotes = {
+        c: (tenor, basis) for c, t in texts.items() if (tenor := tenor_of(t)) and (basis := basis_of([t]))
+    }
+    passed = [
+        column
+        for column, (tenor, basis) in quotes.items()
+        if any(
+            term == tenor and order.index(other) < order.index(basis) and {basis, other} <= _CURVE_BASES
+            for term, other in quotes.values()
+        )
+    ]
+    if passed:
+        table.set_aside(passed)
+        table.notes.append(
+            f"passed over the same tenors on another basis: {quoted(map(texts.__getitem__, passed))}"
+        )
+    return [column for column in columns if column not in passed]
 
 
 def _tenors_of_series(table: Table) -> Floats | None:

@@ -1,18 +1,25 @@
-"""Share prices, index levels and quoted contract prices: one figure a date."""
+"""Share prices and index levels: one figure a date."""
 
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from catrisk_feeds.rows import date_columns, drop_repeats, keep_dated, numeric, require_one
+from catrisk_feeds.kinds.several_series import keep_to_series, note_symbol, select_series
+from catrisk_feeds.rows import date_columns, drop_repeats, keep_dated, numeric
 from catrisk_feeds.table import Table
-from catrisk_feeds.values import amounts, report_missing, words
+from catrisk_feeds.values import amounts, report_missing
 
 
 def read_prices(table: Table, given: date | None) -> pd.DataFrame:
+    select_series(table)
+    close = table.find("close")
+    if close is not None:
+        keep_to_series(table, close)
+    adjusted = table.find("adjusted_close")
+    if close is None and adjusted is not None:
+        keep_to_series(table, adjusted)
     dated = date_columns(table)
-    close, adjusted = table.find("close"), table.find("adjusted_close")
     if close is None and adjusted is not None:
         table.warnings.append("there is only an adjusted close, which stands for the close too")
         close = adjusted
@@ -20,7 +27,7 @@ def read_prices(table: Table, given: date | None) -> pd.DataFrame:
     if not dated and given is None:
         raise table.lacks("date")
     days = keep_dated(table, dated, [close], given)
-    require_one(table, table.find("symbol"), "symbols")
+    note_symbol(table, close, "symbols")
     frame = pd.DataFrame(
         {"date": days, "close": amounts(table, close), "adjusted_close": amounts(table, adjusted)}
     )
@@ -33,32 +40,16 @@ def read_prices(table: Table, given: date | None) -> pd.DataFrame:
 
 
 def read_index(table: Table, given: date | None) -> pd.DataFrame:
+    select_series(table)
+    if (found := table.find("level")) is not None:
+        keep_to_series(table, found)
     dated = date_columns(table)
-    level = only_figure(table, "level") if (found := table.find("level")) is None else found
+    level = only_figure(table, "level") if found is None else found
     days = keep_dated(table, dated, [level], given)
-    require_one(table, table.find("symbol"), "indices")
+    note_symbol(table, level, "indices")
     frame = pd.DataFrame({"date": days, "level": amounts(table, level)})
     frame = skip_where(table, frame, frame["level"].isna(), "the level is missing")
     return drop_repeats(table, frame, ["date"], level, "levels")
-
-
-def read_quotes(table: Table, given: date | None) -> pd.DataFrame:
-    position, price = table.need("position"), table.find("price")
-    if price is not None:
-        sides = [price]
-    elif table.find("bid") is not None and table.find("ask") is not None:
-        sides = [table.need("bid"), table.need("ask")]
-        table.notes.append("the price is midway between bid and ask")
-    else:
-        raise table.lacks("price")
-    days = keep_dated(table, date_columns(table), sides, given)
-    figures = [amounts(table, side) for side in sides]
-    table.refuse(figures[0] > figures[-1], sides[0], "is above the ask")
-    frame = pd.DataFrame({"date": days, "position": pd.Series(words(table, position), dtype=object)})
-    frame["price"] = np.mean(figures, axis=0)
-    frame = skip_where(table, frame, frame["price"].isna(), "the price is missing")
-    table.refuse(frame["position"].isna().to_numpy(), position, "names no position")
-    return drop_repeats(table, frame, ["date", "position"], sides[0], "prices")
 
 
 def only_figure(table: Table, name: str) -> int:

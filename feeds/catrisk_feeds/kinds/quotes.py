@@ -1,0 +1,104 @@
+"""Brokers' prices for a book's positions."""
+
+import re
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from catrisk_feeds.faults import names_in_bad_rows, without_bad_rows
+from catrisk_feeds.kinds.series import skip_where
+from catrisk_feeds.numbers import MULTIPLES
+from catrisk_feeds.rows import date_columns, date_of_file, days_from_parts, drop_repeats, keep_dated
+from catrisk_feeds.sheet import Floats
+from catrisk_feeds.table import Table
+from catrisk_feeds.values import amounts, loose_dates, words
+from catrisk_models.errors import InputError
+
+_SIDES = ("price", "bid", "ask")
+_BASES = {"clean": re.compile("clean", re.I), "dirty": re.compile(r"dirty|(?<![a-z])full", re.I)}
+
+
+def read_quotes(table: Table, given: date | None) -> pd.DataFrame:
+    """`price` is the one stated, or else the mid. A quote of one side only has none."""
+    return without_bad_rows(table, partial(_read_sound_quotes, given=given))
+
+
+def failed_quotes(table: Table, given: date | None) -> list[dict[str, Any]]:
+    """The position and date of each bad row, or None where that cannot be read either."""
+    view = replace(table, rows=np.union1d(table.rows, list(table.faults)), notes=[], warnings=[])
+    columns = date_columns(view)
+    days = [date_of_file(view, given)] * len(view)
+    try:
+        if columns:
+            days = (days_from_parts(view, columns) if columns[1:] else loose_dates(view, columns[0])).tolist()
+    except InputError:
+        days = [None] * len(view)
+    dated = dict(zip(view.rows.tolist(), days, strict=True))
+    names = names_in_bad_rows(table, table.need("position"))
+    return [{"position": name, "date": dated[row]} for row, name in names.items()]
+
+
+def _read_sound_quotes(table: Table, given: date | None) -> pd.DataFrame:
+    position = table.need("position")
+    _keep_one_basis(table)
+    sides = {name: column for name in _SIDES if (column := table.find(name)) is not None}
+    if not sides:
+        raise table.lacks("price")
+    _settle_basis(table, list(sides.values()))
+    days = keep_dated(table, date_columns(table), list(sides.values()), given)
+    price, bid, ask = (_prices(table, sides.get(name)) for name in _SIDES)
+    if "bid" in sides:
+        table.refuse(bid > ask, sides["bid"], "is above the ask")
+    if (np.isnan(price) & ~np.isnan(bid + ask)).any():
+        table.notes.append("the price is midway between bid and ask")
+    frame = pd.DataFrame({"date": days, "position": pd.Series(words(table, position), dtype=object)})
+    frame["price"] = np.where(np.isnan(price), (bid + ask) / 2, price)
+    if sides.keys() - {"price"}:
+        frame["bid"], frame["ask"] = bid, ask
+    keys = ["date", "position"]
+    if (source := table.find("source")) is not None:
+        frame["source"] = pd.Series(words(table, source), dtype=object)
+        keys.append("source")
+    unquoted = pd.Series(np.isnan([price, bid, ask]).all(axis=0))
+    frame = skip_where(table, frame, unquoted, "the price is missing")
+    table.refuse(frame["position"].isna().to_numpy(), position, "names no position")
+    if (one_sided := frame["price"].isna().to_numpy()).any():
+        table.warnings.append(f"only one side is quoted, so there is no mid, in {table.which(one_sided)}")
+    return drop_repeats(table, frame, keys, next(iter(sides.values())), "prices")
+
+
+def _prices(table: Table, column: int | None) -> Floats:
+    """A bond's price is a percentage of its face, and may carry the sign."""
+    return amounts(table, column, {**MULTIPLES, "%": 1.0})
+
+
+def _basis_of(text: str) -> str | None:
+    found = [basis for basis, word in _BASES.items() if word.search(text)]
+    return found[0] if len(found) == 1 else None
+
+
+def _keep_one_basis(table: Table) -> None:
+    """Of clean and dirty prices side by side, the ones that were asked for, or else the clean ones."""
+    bases = {
+        column: _basis_of(table.headings[column].text)
+        for column, (name, _) in table.recognised.items()
+        if name in _SIDES
+    }
+    if set(bases.values()) >= _BASES.keys():
+        wanted = table.quoted or "clean"
+        table.set_aside([column for column, basis in bases.items() if basis != wanted])
+
+
+def _settle_basis(table: Table, columns: list[int]) -> None:
+    stated = {basis for column in columns if (basis := _basis_of(table.headings[column].text))}
+    if len(stated) > 1:
+        raise InputError(f"{table.place}: {', '.join(map(table.label, columns))} mix clean and dirty prices")
+    if stated and table.quoted not in (None, *stated):
+        table.warnings.append(f"the prices are taken as {table.quoted}, but the header says {min(stated)}")
+    elif stated:
+        table.quoted = min(stated)
+        table.notes.append(f"the header says that the prices are {table.quoted}")

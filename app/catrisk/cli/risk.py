@@ -21,6 +21,10 @@ class Part(StrEnum):
     LOSSES = "losses"
     EXCEEDANCE = "exceedance"
     CONTRIBUTIONS = "contributions"
+    TAG_LOSSES = "tag_losses"
+    TAG_EXCEEDANCE = "tag_exceedance"
+    DRIVERS = "drivers"
+    CATALOGUES = "catalogues"
 
 
 def risk(

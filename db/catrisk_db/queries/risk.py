@@ -7,22 +7,11 @@ import sqlalchemy as sa
 
 from catrisk_db import schema
 from catrisk_db.database import Database
+from catrisk_db.figures.risk import RISK, RISK_DETAILS
 from catrisk_db.queries.history import History, Row
 from catrisk_models.errors import InputError
 
-PARTS = {
-    name: History(name, table, tuple(c.name for c in table.columns if c.name not in ("run_id", "task_id")))
-    for name, table in {
-        "pnl": schema.pnl,
-        "sensitivities": schema.sensitivities,
-        "exposures": schema.exposures,
-        "hedges": schema.hedges,
-        "scenarios": schema.scenario_values,
-        "losses": schema.loss_measures,
-        "exceedance": schema.exceedances,
-        "contributions": schema.contributions,
-    }.items()
-}
+PARTS = {each.name: History(each.name) for each in (*RISK, *RISK_DETAILS)}
 
 _END = PARTS["pnl"].shown.index("end_value")
 SPAN_COLUMNS = (*PARTS["pnl"].shown[:_END], "unexplained", *PARTS["pnl"].shown[_END:])
@@ -70,11 +59,10 @@ def figures_of(part: str) -> list[str]:
 
 
 def stored_marks(database: Database, run_id: int, positions: Collection[str]) -> dict[str, Row]:
-    """The price, or the reason for having none, of some of a run's positions."""
-    prices = schema.prices.c
-    query = sa.select(prices.position, prices.price, prices.message).where(
-        prices.run_id == run_id, prices.position.in_(positions)
-    )
+    """The rows of the price history for some of a run's positions."""
+    prices = schema.RESULTS["prices"]
+    columns = (column for column in prices.columns if column.name != "request")
+    query = sa.select(*columns).where(prices.c.run_id == run_id, prices.c.position.in_(positions))
     with database.read() as connection:
         return {row["position"]: dict(row) for row in connection.execute(query).mappings()}
 

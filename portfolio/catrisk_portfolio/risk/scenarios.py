@@ -39,13 +39,21 @@ class Stress:
         named = {peril for name in scenario.models or (model_id,) for peril in peril_names(day.terms, name)}
         self._shocked_perils = named.intersection(self._perils)
 
-    def figures(self, position: Position, request: Request, unit_price: float) -> Row:
+    def figures(
+        self,
+        position: Position,
+        request: Request,
+        unit_price: float,
+        model_price: float | None = None,
+        fx: float = 1.0,
+    ) -> Row:
         """The position's value as it is and in the scenario. One that is not touched is not priced again."""
         stressed, notes = self._after_events(position, request)
         stressed = self._in_market(stressed.replace(model=self._model))
-        quantity = position.quantity_on(self._day.date)
+        quantity = position.quantity_on(self._day.date) * fx
+        beyond_model = 0.0 if model_price is None else unit_price - model_price
         before = quantity * unit_price + 0.0
-        after = before if stressed == request else quantity * price(stressed).price + 0.0
+        after = before if stressed == request else quantity * (price(stressed).price + beyond_model) + 0.0
         return {"value": before, "stressed_value": after, "change": after - before, "message": notes}
 
     def _after_events(self, position: Position, request: Request) -> tuple[Request, str | None]:

@@ -11,10 +11,11 @@ from typer.testing import CliRunner
 
 import catrisk
 from catrisk.cli.main import app
+from catrisk_db.figures import FIGURES
 from catrisk_db.queries.risk import PARTS
 from tests.app.api.servers import ok, refused, served_here
 from tests.app.risk.books import bond, cat_put, insurer, wind, write_book
-from tests.sites import VIEWS, Site
+from tests.sites import Site
 
 FILES = {"storms": ("name,date,loss\nStorm Ada,2024-03-05,130\n", {"kind": "events"})}
 HELD = [*(bond(f"bond {n}", quantity=1000 * n) for n in range(1, 18)), cat_put("=1+1", quantity=-1e5)]
@@ -67,11 +68,15 @@ def test_the_table_has_every_part_and_only_the_largest_positions():
 def test_json_python_and_sql_give_the_same_figures(stored):
     whole, frames = report(), catrisk.risk("test")
     assert list(whole) == ["book", "date", "currency", "run", "value", "status", "message", *PARTS]
-    for part, view in zip(PARTS, VIEWS[4:], strict=True):
+    for part in PARTS:
+        view = FIGURES[part].view
         assert report("--part", part) == whole[part]
         figures = frames[part].select_dtypes(float)
         in_sql = stored.sql(f"SELECT * FROM {view} WHERE date = '2024-03-05' ORDER BY 3, 4, 5")
-        assert list(in_sql[0]) == ["book", "date", *frames[part], "run"]
+        if not in_sql:
+            assert not whole[part]
+            continue
+        assert list(in_sql[0]) == ["book", *FIGURES[part].columns]
         for rows in (whole[part], in_sql):
             pd.testing.assert_frame_equal(
                 pd.DataFrame(rows)[list(figures)].astype(float), figures, check_exact=True

@@ -13,14 +13,17 @@ from catrisk_db.queries import history
 from catrisk_db.queries.history import HISTORIES
 from catrisk_db.runs import Run
 from catrisk_models.errors import NotFoundError
+from catrisk_portfolio.books.position import NO_MODEL
 
 
 def explain(
     book: str, position: str, date: DateLike | None = None, *, known_at: DateLike | None = None
 ) -> dict[str, Any]:
-    """A stored price, the `request` that gives it again, and its `parameters`, `fits` and `data`.
+    """A stored price, the `request` that gives the model's again, and its `parameters`, `fits` and `data`.
 
-    `request` is None for a position that failed, or that has expired and only records its last cash.
+    `request` is None for a position that failed, has no model, or has expired and only records its last cash.
+    `mark` is the quote used, `schedule` a bond's coupons to come, and `index_rate` a floater's index.
+    `currency` is that of the price, and `fx_rate` turns it into the `book_currency` of `value` and `cash`.
     """
     day, moment = as_date(date, "the date"), as_moment(known_at, "the known-at time")
     with opened() as database:
@@ -36,27 +39,34 @@ def explanation(database: Database, run: Run, position: str) -> dict[str, Any]:
     state = fetch(database, built[row["model"]]["state"]) if row["model"] in built else {}
     inputs, sources = fetch(database, run.inputs), fetch(database, run.sources)
     terms = fetch(database, inputs["terms"])
-    parts = fetch(database, inputs["positions"])[row["model"]]
+    parts = fetch(database, inputs["positions"]).get(row["model"] or NO_MODEL, ())
     held = (each for part in parts for each in fetch(database, part))
-    actuals = next(each for each in held if each["id"] == position).get("actuals")
-    settled_on = [actuals["events"]] if actuals else _settlement_data(terms, row["model"])
+    own = next((each for each in held if each["id"] == position), {})
+    workings = json.loads(row["request"] or "{}")
+    models = _with_upstream(terms, row["model"]) if row["model"] in terms["models"] else []
+    settled_on = _settlement_data(terms, row["model"]) if models else []
+    settled_on = [own["actuals"]["events"]] if own.get("actuals") else settled_on
     used = {name: _last_covered(terms["data"][name], run) for name in settled_on}
-    used |= state.get("data_dates", {})
+    used |= state.get("data_dates", {}) | workings.get("data_dates", {})
     result: dict[str, Any] = jsonable(
         {
             "book": run.book,
             "date": run.date,
             **{name: row[name] for name in HISTORIES["prices"].shown},
-            "currency": run.currency,
+            "currency": row["currency"] or run.currency,
+            "book_currency": run.currency,
             "run": run.id,
             "engine_version": run.engine_version,
             "planned_at": run.planned_at,
             "finished_at": run.finished_at,
-            "request": row["request"] and _whole_request(json.loads(row["request"]), state),
+            "request": _whole_request(workings, state) if "instrument" in workings else None,
+            "mark": workings.get("mark"),
+            "index_rate": workings.get("index_rate"),
+            "schedule": _schedule(workings),
             "parameters": state.get("parameters", {}),
             "fits": {
                 model: {role: fetch(database, digest) for role, digest in built[model]["fits"].items()}
-                for model in _with_upstream(terms, row["model"])
+                for model in models
                 if model in built
             },
             "data": {
@@ -87,7 +97,26 @@ def _file_names(files: list[dict[str, Any]]) -> str:
 
 def _whole_request(own: dict[str, Any], state: dict[str, Any]) -> dict[str, Any]:
     market = {name: value for name, value in (state["market"] | own["market"]).items() if value is not None}
-    return {"instrument": own["instrument"], "model": state["model"], "market": market}
+    model = _with_multiple(state["model"], own["multiple"]) if "multiple" in own else state["model"]
+    return {"instrument": own["instrument"], "model": model, "market": market}
+
+
+def _with_multiple(part: dict[str, Any], multiple: float) -> dict[str, Any]:
+    """A model, or one of its perils, with a position's own multiple."""
+    if "losses" not in part:
+        return part | {"premium": part.get("premium", {}) | {"multiple": multiple}}
+    losses = part["losses"]
+    if isinstance(losses, list):
+        return part | {"losses": [_with_multiple(peril, multiple) for peril in losses]}
+    return part | {"losses": _with_multiple(losses, multiple)}
+
+
+def _schedule(workings: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """`rate` is the coupon or spread a year, and `years` the period's day-count fraction."""
+    periods = workings.get("schedule")
+    return periods and [
+        dict(zip(("start", "end", "years", "rate"), period, strict=True)) for period in periods
+    ]
 
 
 def _settlement_data(terms: dict[str, Any], model: str) -> list[str]:

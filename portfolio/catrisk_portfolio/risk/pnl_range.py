@@ -17,7 +17,7 @@ _UNEXPLAINED = "what is unexplained, and left out of the profit, comes from"
 
 @dataclass
 class _Sums:
-    model: str = ""
+    model: str | None = None
     parts: dict[str, float] = field(default_factory=lambda: dict.fromkeys((*PARTS, "profit"), 0.0))
     scale: float = 0.0
     names: dict[str, dict[str, float]] = field(default_factory=lambda: {column: {} for column in NAMES})
@@ -30,8 +30,9 @@ class _Sums:
             self.has_gap = True
             return
         for part in self.parts:
-            self.parts[part] += move[part]
-            self.scale += abs(move[part])
+            figure = move[part] or 0.0  # Runs stored by the first release have no marks or fx.
+            self.parts[part] += figure
+            self.scale += abs(figure)
         self.scale += abs(move["end_value"])
         self.notes[move.get("message") or ""] = None
         for column, effects in self.names.items():
@@ -48,13 +49,13 @@ def over_span(
         sums[move["id"]].add(move)
     rows = []
     for position in sorted({*start, *end, *sums}):
-        own, marks = sums[position], (start.get(position), end.get(position))
-        mark = marks[1] or marks[0]
-        place = {"level": "position", "id": position, "model": mark["model"] if mark else own.model}
-        if unpriced := [mark["message"] for mark in marks if mark and mark["value"] is None]:
+        own, prices = sums[position], (start.get(position), end.get(position))
+        known = prices[1] or prices[0]
+        place = {"level": "position", "id": position, "model": known["model"] if known else own.model}
+        if unpriced := [row["message"] for row in prices if row and row["value"] is None]:
             rows.append(place | {"missing": 1, "message": joined(unpriced)})
         else:
-            values = [mark["value"] if mark else 0.0 for mark in marks]
+            values = [row["value"] if row else 0.0 for row in prices]
             rows.append(place | {"missing": 0, "since": since} | _figures(own, *values))
     return [*pnl_totals(rows, since, SPAN_FIGURES), *rows]
 

@@ -9,11 +9,12 @@ from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.risk.close import Close
 from catrisk_portfolio.risk.exposures import exposure_figures, exposure_totals
-from catrisk_portfolio.risk.pnl import PnlAttribution, pnl_totals
-from catrisk_portfolio.risk.rows import Row, lacking, position_row
+from catrisk_portfolio.risk.pnl import NOT_A_BUSINESS_DAY, PnlAttribution, pnl_totals
+from catrisk_portfolio.risk.rows import BOOK, Row, lacking, position_row
 from catrisk_portfolio.risk.scenarios import Stress, scenario_totals
 from catrisk_portfolio.risk.sensitivities import Hedger, hedge_totals, sensitivity_figures, sensitivity_totals
 from catrisk_portfolio.valuation.day import ValuationDay
+from catrisk_portfolio.valuation.values import risk_basis
 
 
 def has_position_risk(terms: BookConfig) -> bool:
@@ -29,31 +30,43 @@ class PositionRisk:
         self._today, self._day = today, today.day
         self._move = PnlAttribution(model_id, yesterday, today) if yesterday else None
         self._hedger = Hedger(today, model_id)
-        self._stresses = {one.id: Stress(today, model_id, one) for one in today.day.terms.scenarios}
+        self._stresses = {
+            one.id: cache(partial(Stress, today, model_id, one)) for one in today.day.terms.scenarios
+        }
 
-    def add(self, position: Position, unit_price: float) -> None:
-        """`unit_price` is the one that the night has stored."""
-        quantity = position.quantity_on(self._day.date)
-        request = cache(partial(self._today.request, position))
+    def add(self, position: Position, stored: Row) -> None:
+        """`stored` is the position's row in the night's prices."""
+        stored = stored if isinstance(stored, dict) else {"price": stored}
+        today, unit_price = self._today, stored["price"]
+        if unit_price is None:
+            if stored.get("status") != "ok":  # Otherwise none is held, and it has never had a price.
+                self.leave_out(position, stored["message"])
+            return
+        fx = today.fx(position)
+        request = cache(partial(today.request, position))
+        basis = cache(lambda: risk_basis(request(), stored))
 
         @cache
         def greeks() -> dict[str, float]:
-            return price(request(), greeks=True).greeks or {}
+            return price(basis()[0], greeks=True).greeks or {}
 
         def figures(part: str, scenario: str | None) -> Row:
             match part:
                 case "pnl":
                     assert self._move is not None
-                    return self._move.explain(position, unit_price)
+                    return self._move.explain(position, stored)
                 case "sensitivities":
-                    return sensitivity_figures(quantity, request(), greeks())
+                    return sensitivity_figures(
+                        position.quantity_on(self._day.date) * fx, basis()[0], greeks()
+                    )
                 case "exposures":
-                    return exposure_figures(self._today, position, request())
+                    return exposure_figures(today, position, request())
                 case "hedges":
-                    return self._hedger.figures(quantity, request(), unit_price, greeks())
-            return self._stresses[scenario or ""].figures(position, request(), unit_price)
+                    return self._hedger.figures(position, *basis(), greeks())
+            stressed, model_price = basis()
+            return self._stresses[scenario or ""]().figures(position, stressed, unit_price, model_price, fx)
 
-        note = self._today.staleness(position)
+        note = today.staleness(position)
         for part, scenario in self._parts(position):
             self._keep(part, scenario, position_row(position, partial(figures, part, scenario), note))
 
@@ -64,11 +77,11 @@ class PositionRisk:
     def _parts(self, position: Position) -> Iterator[tuple[str, str | None]]:
         """Those in which a position may have a row. Once it has expired, it has only its last move."""
         terms = self._day.terms
-        if terms.risk.pnl:
+        if terms.risk.pnl and self._day.is_business_day:
             yield "pnl", None
-        if self._day.date <= position.expiry:
+        if self._day.is_live(position):
             yield from ((part, None) for part in ("sensitivities", "exposures") if getattr(terms.risk, part))
-            if terms.risk.hedges and terms.models[position.model].type == "cat_equity":
+            if terms.risk.hedges and position.model and terms.models[position.model].type == "cat_equity":
                 yield "hedges", None
             yield from (("scenarios", scenario) for scenario in self._stresses)
 
@@ -89,5 +102,8 @@ def position_totals(
     rows = {
         part: total(rows_of(part, None)) for part, total in summed.items() if getattr(day.terms.risk, part)
     }
+    if "pnl" in rows and not day.is_business_day:
+        # Monday's figures cannot depend on whether Sunday was run, so they cover the weekend whole.
+        rows["pnl"] = [BOOK | {"missing": 0, "message": NOT_A_BUSINESS_DAY}]
     scenarios = (scenario_totals(one, rows_of("scenarios", one.id)) for one in day.terms.scenarios)
     return rows | {"scenarios": [row for own in scenarios for row in own]}

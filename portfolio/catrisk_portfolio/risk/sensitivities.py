@@ -2,15 +2,17 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
-from functools import cached_property, partial
+from functools import partial
 
 from catrisk_models.analytics.hedging import Hedge, Leg, hedge, hedging_legs, leg, mean_event
-from catrisk_models.calibration.chain import TARGET_DAYS, clean_chain
+from catrisk_models.calibration.chain import TARGET_DAYS, month_smile
 from catrisk_models.calibration.inputs import SmileSample
 from catrisk_models.spec.dynamics import CatEquity
 from catrisk_models.spec.instruments import EuropeanOption
+from catrisk_models.spec.market import Market
 from catrisk_models.spec.request import Request
 from catrisk_portfolio.books.calendar import years_between
+from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.risk.close import Close
 from catrisk_portfolio.risk.rows import Row, Total, joined, totals
 
@@ -20,8 +22,9 @@ _OF_THE_MODEL = ("put_strike", "put_expiry", "put_listed", "event_size")
 _UNLIKE_DELTAS = "delta and gamma add up different shares or indices; compare cash_delta and cash_gamma"
 
 
-def sensitivity_figures(quantity: float, request: Request, greeks: Mapping[str, float]) -> Row:
-    figures = {name: quantity * greeks[name] + 0.0 for name in GREEKS if name in greeks}
+def sensitivity_figures(held: float, request: Request, greeks: Mapping[str, float]) -> Row:
+    """`held` is the quantity times the exchange rate."""
+    figures = {name: held * greeks[name] + 0.0 for name in GREEKS if name in greeks}
     if "delta" in figures:
         market = request.market
         level = market.spot or market.index_level or market.accrued_loss or 0.0
@@ -44,14 +47,23 @@ class Hedger:
 
     def __init__(self, close: Close, model_id: str) -> None:
         self._day, self._state, self._model_id = close.day, close.state, model_id
+        self._legs: dict[str | None, tuple[Row, Leg, Leg | None]] = {}
 
     def figures(
-        self, quantity: float, request: Request, unit_price: float, greeks: Mapping[str, float]
+        self, position: Position, request: Request, unit_price: float, greeks: Mapping[str, float]
     ) -> Row:
-        described, share, put = self._instruments
+        """`unit_price` is what `request` gives. Losses are in the book's currency."""
+        if position.currency not in self._legs:
+            self._legs[position.currency] = self._instruments(request.market)
+        described, share, put = self._legs[position.currency]
+        quantity, fx = position.quantity_on(self._day.date), self._day.fx(position).value
         size, model = described["event_size"], self._model_id
         hedged = hedge(quantity, leg(request, unit_price, greeks, size), share, put)
-        figures = {name: value + 0.0 for name, value in hedged._asdict().items() if value is not None}
+        figures = {
+            name: value * (fx if name.startswith("loss") else 1.0) + 0.0
+            for name, value in hedged._asdict().items()
+            if value is not None
+        }
         notes = []
         if put is None:
             notes.append(f"a put on {model} has no gamma to hedge with")
@@ -60,17 +72,17 @@ class Hedger:
             notes.append(f"the events of {model} have no mean size to try; give one in risk.hedge_events")
         return described | figures | {"message": joined(notes)}
 
-    @cached_property
-    def _instruments(self) -> tuple[Row, Leg, Leg | None]:
+    def _instruments(self, own: Market) -> tuple[Row, Leg, Leg | None]:
         """The listed put nearest the money at the expiry that was fitted, or else a notional one like it."""
         day, (model, market) = self._day, self._state.require()
+        market = market.replace(rate=own.rate)
         assert isinstance(model, CatEquity)
         assert market.spot is not None
         spot = strike = market.spot
         expiry = day.date + dt.timedelta(TARGET_DAYS)
         is_listed = False
         if isinstance(sample := day.samples(self._model_id).get("smile"), SmileSample):
-            smile = clean_chain(sample.chain)
+            smile = month_smile(sample)
             is_listed = smile.expiry > day.date
             if is_listed:
                 strike, expiry = min(smile.strikes.tolist(), key=lambda one: abs(one - spot)), smile.expiry

@@ -21,10 +21,15 @@ class _Source(NamedTuple):
 
 
 def gather_experience(
-    known: MarketData, model_id: str, actuals: Selection | None, date: dt.date
+    known: MarketData, model_id: str | None, actuals: Selection | None, date: dt.date
 ) -> Experience:
     """What was known on `date`. A position's own `actuals` replace its model's events and index."""
-    sources = [_Source(model_id, actuals)] if actuals else list(_sources(known.terms, model_id))
+    if actuals:
+        sources = [_Source(model_id or "", actuals)]
+    elif model_id is None or known.terms.models[model_id].type == "stated":
+        return Experience()
+    else:
+        sources = list(_sources(known.terms, model_id))
     # Unions, so that an event that two perils select is still one event.
     counted: dict[str, Counter[Event]] = {}
     listed: dict[str, Counter[Event]] = {}
@@ -40,7 +45,7 @@ def gather_experience(
         reaching = Counter(event for event in events if event.loss is None or event.loss >= floor)
         counted[name] = counted.get(name, Counter()) | reaching
         listed[name] = listed.get(name, Counter()) | Counter(event for event in events if event.loss)
-    index_name = None if actuals else _index(known.terms, model_id)
+    index_name = None if actuals or model_id is None else _index(known.terms, model_id)
     index = known.index(index_name, date) if index_name else None
     if index_name and index is None:
         notes.append(f"{index_name} has no level on or before {date}")

@@ -6,14 +6,13 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from catrisk_models.spec.instruments import CatBond, CatEquityPut, LayerContract
+import numpy as np
+
+from catrisk_models.contracts import SoFar, Terms, terms_of
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.market.events import Event, named
-
-ON_THE_TRIGGER = 1e-11
-"""A sum this near a trigger, relatively, is on it: 0.1 + 0.2 does not exceed 0.3."""
 
 _DATE = attrgetter("date")
 
@@ -34,8 +33,8 @@ class Experience:
     index_notes: tuple[str, ...] = ()
 
     def with_events(self, extra: Iterable[Event]) -> "Experience":
-        """As if some more events had happened. They add to a published index too."""
-        added = tuple(extra)
+        """As if some more events had happened, at their final size. They add to a published index too."""
+        added = tuple(event._replace(final=True) for event in extra)
         total = math.fsum(event.settlement_loss or 0 for event in added)
         index = None if self.index is None else self.index + total
         return replace(self, events=tuple(sorted((*self.events, *added), key=_DATE)), index=index)
@@ -50,53 +49,79 @@ class LossToDate(NamedTuple):
     events: tuple[Event, ...] = ()
     notes: tuple[str, ...] = ()
     stale: tuple[str, ...] = ()
+    estimated: tuple[Event, ...] = ()
+    """All the loss period's events with an estimate: one that does not count yet may grow until it does."""
+    declared: SoFar = SoFar()
+    """What declared write-downs add to the events, which the first three fields include."""
+
+    @property
+    def so_far(self) -> SoFar:
+        return SoFar(self.accrued_loss, self.accrued_events, self.written_down)
 
 
 def count_losses(position: Position, date: dt.date, experience: Experience) -> LossToDate:
-    """From inception through `date` or the end of the loss period, whichever is earlier."""
-    contract = position.contract
-    last = min(date, position.loss_period_end or position.expiry)
-    events = _between(experience.events, position.inception, last)
-    if experience.index is not None and _settles_on_a_sum(position):
+    """Over the loss period, as far as `date`."""
+    terms = terms_of(position.contract)
+    counted = _from_events(position, terms, date, experience)
+    declared = position.written_down_on(date)
+    return _with_write_down(position, terms, date, counted, declared) if declared else counted
+
+
+def years_back(position: Position, date: dt.date, events: Sequence[Event]) -> list[int]:
+    """Each event's risk year, where 0 is the running one. A year finishes at the close of its last day."""
+    finished = [end for end in position.risk_year_ends[:-1] if end <= date]
+    return [len(finished) - bisect_left(finished, event.date) for event in events]
+
+
+def _from_events(position: Position, terms: Terms[Any], date: dt.date, experience: Experience) -> LossToDate:
+    first, last = position.loss_period
+    if date < first:
+        return LossToDate()
+    last = min(last, date)
+    events = _between(experience.events, first, last)
+    if experience.index is not None and terms.settles_on_a_sum and not _has_resets(position):
         return LossToDate(experience.index, events=events, notes=experience.index_notes)
-    notes = (*experience.notes, *_omissions(experience, events, position.inception, last))
-    franchise = (contract.franchise or 0.0) if isinstance(contract, LayerContract) else 0.0
+    notes = (*experience.notes, *_omissions(experience, events, first, last))
+    if not events:
+        return LossToDate(notes=notes, stale=experience.stale)
+    sizes = [event.settlement_loss or 0.0 for event in events]
+    loss, count, written_down = terms.to_date(sizes, years_back(position, date, events))
     # An event without an estimate has happened, so it counts; the notes say that its loss is lacking.
-    events = tuple(e for e in events if e.settlement_loss is None or 0 < e.settlement_loss >= franchise)
-    loss, written_down = _total(events), 0.0
-    if isinstance(contract, LayerContract) and contract.basis == "occurrence":
-        written_down = math.fsum(layer(contract, event.settlement_loss or 0) for event in events)
-    elif isinstance(contract, LayerContract) and contract.basis == "annual":
-        *finished, loss = _losses_by_risk_year(position, date, events)
-        written_down = math.fsum(layer(contract, total) for total in finished)
-    return LossToDate(loss, len(events), min(written_down, 1.0), events, notes, experience.stale)
+    flags = zip(events, terms.counts(np.array(sizes)).tolist(), strict=True)
+    counting = tuple(event for event, counts in flags if counts or event.settlement_loss is None)
+    if terms.underlying != "losses":
+        count = len(counting)
+    estimated = tuple(event for event in events if event.settlement_loss)
+    return LossToDate(loss, count, written_down, counting, notes, experience.stale, estimated)
 
 
-def layer(contract: LayerContract, loss: float) -> float:
-    """The share of the contract that a loss uses up."""
-    if isinstance(contract, CatBond) and contract.exhaustion is not None:
-        return min(max((loss - contract.attachment) / (contract.exhaustion - contract.attachment), 0.0), 1.0)
-    return float(exceeds(loss, contract.attachment))
+def _has_resets(position: Position) -> bool:
+    """An index cannot say in which risk year its losses fell."""
+    return getattr(position.contract, "basis", None) == "annual" and len(position.risk_year_ends) > 1
 
 
-def exceeds(loss: float, trigger: float) -> bool:
-    return loss > trigger * (1 + ON_THE_TRIGGER)
-
-
-def _settles_on_a_sum(position: Position) -> bool:
-    """An index cannot say how many events there were, how large each was, or in which risk year."""
-    contract = position.contract
-    if isinstance(contract, LayerContract):
-        single_year = contract.basis == "annual" and len(position.risk_year_ends) == 1
-        return (contract.basis == "aggregate" or single_year) and not contract.franchise
-    return not isinstance(contract, CatEquityPut) or contract.trigger.events is None
-
-
-def _losses_by_risk_year(position: Position, date: dt.date, events: tuple[Event, ...]) -> list[float]:
-    """The finished years', then the running one's. A year finishes at the close of its last day."""
-    ends = [end for end in position.risk_year_ends[:-1] if end <= date]
-    cuts = [bisect_right(events, end, key=_DATE) for end in ends]
-    return [_total(events[start:stop]) for start, stop in zip([0, *cuts], [*cuts, len(events)], strict=True)]
+def _with_write_down(
+    position: Position, terms: Terms[Any], date: dt.date, counted: LossToDate, declared: float
+) -> LossToDate:
+    """A declared share and the events are two accounts of the same loss, so the larger stands."""
+    estimated, bond = float(terms.share_lost(counted.so_far)), terms.contract
+    if counted.events and abs(declared - estimated) > 1e-9:
+        differing = (
+            f"{declared:.2%} is declared lost and the estimates give {estimated:.2%}: the larger is used"
+        )
+        counted = counted._replace(notes=(*counted.notes, differing))
+    if declared <= estimated:
+        return counted
+    attachment, width = bond.layer
+    is_one_sum = bond.basis == "aggregate" or (bond.basis == "annual" and date < position.risk_year_ends[0])
+    if width and is_one_sum and declared < 1:
+        # The total is inside the layer, so every further loss takes more of it.
+        loss = attachment + declared * width
+        return counted._replace(accrued_loss=loss, declared=SoFar(accrued_loss=loss - counted.accrued_loss))
+    added = declared - estimated
+    return counted._replace(
+        written_down=min(counted.written_down + added, 1.0), declared=SoFar(written_down=added)
+    )
 
 
 def _omissions(
@@ -113,7 +138,3 @@ def _omissions(
 
 def _between(events: tuple[Event, ...], first: dt.date, last: dt.date) -> tuple[Event, ...]:
     return events[bisect_left(events, first, key=_DATE) : bisect_right(events, last, key=_DATE)]
-
-
-def _total(events: Iterable[Event]) -> float:
-    return math.fsum([event.settlement_loss for event in events if event.settlement_loss is not None])

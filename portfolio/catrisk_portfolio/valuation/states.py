@@ -9,19 +9,17 @@ from typing import Any
 
 from pydantic import Field
 
-from catrisk_models.calibration.inputs import ArrivalSample, Sample
-from catrisk_models.calibration.premium import solve_multiple, with_multiple
-from catrisk_models.calibration.results import ArrivalFit, Fit, GumbelFit, ReturnFit, SizeFit, SmileFit
+from catrisk_models.calibration.results import Fit, SmileFit
 from catrisk_models.errors import CatriskError, InputError
 from catrisk_models.spec.arrivals import Poisson
 from catrisk_models.spec.base import Spec, parse
-from catrisk_models.spec.dynamics import ExponentialIndex, Model
+from catrisk_models.spec.dynamics import CatEquity, LossIndex, Model
 from catrisk_models.spec.losses import Losses
 from catrisk_models.spec.market import Market
 from catrisk_portfolio.books.assembly import Pieces, assemble
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.market.known import Found, MarketData
-from catrisk_portfolio.market.loss_tables import table_severity
+from catrisk_portfolio.valuation.fitted import CHECKS, fit_quotes, pieces_of
 from catrisk_portfolio.valuation.quotes import quoted_requests
 from catrisk_portfolio.valuation.samples import Sampling
 
@@ -72,12 +70,15 @@ class StateBuilder:
         self._warn(sampling.warnings)
         for role, sample in sampling.samples.items():
             fit = fits.get(role, "it was not run")
+            if isinstance(fit, str) and role in CHECKS:
+                self._warn([f"the {role.replace('_', ' ')} could not be done: {fit}"])
+                continue
             if isinstance(fit, str):
                 self.failures.append(f"the {role} fit of {self.model_id} failed: {fit}")
                 continue
             self._warn(fit.warnings)
             self.parameters |= fit.parameters()
-            chosen, *others = self._pieces_of(fit, sample)
+            chosen, *others = pieces_of(fit, sample, self.known.terms.models[self.model_id])
             self.pieces |= chosen
             self.variations.append(others)
             if isinstance(fit, SmileFit):
@@ -115,27 +116,6 @@ class StateBuilder:
             **outcome,
         )
 
-    def _pieces_of(self, fit: Fit, sample: Sample) -> Iterator[Pieces]:
-        """The fitted piece, then its alternatives."""
-        match fit:
-            case SizeFit():
-                return (Pieces(losses={"severity": law}) for law in (fit.model, *fit.alternatives))
-            case ArrivalFit() if self.known.terms.models[self.model_id].type == "exponential_index":
-                laws = (fit.model, *fit.alternatives)
-                return (Pieces({"intensity": law.rate}) for law in laws if isinstance(law, Poisson))
-            case ArrivalFit():
-                assert isinstance(sample, ArrivalSample)
-                season = {"season": fit.season} if fit.season else {}
-                laws = (fit.model, *fit.alternatives)
-                return (Pieces(losses={"arrivals": law, **season}, fitted_on=sample.end) for law in laws)
-            case GumbelFit():
-                return (Pieces({"jump": jump}) for jump in (fit.model, *fit.alternatives))
-            case ReturnFit():
-                return (Pieces({"volatility": vol}) for vol in (fit.model, *fit.alternatives))
-            case SmileFit():
-                shares = [model.plain() for model in (fit.model, *fit.alternatives)]
-                return (Pieces(losses=share.pop("losses"), fields=share) for share in shares)
-
     def _market(self) -> Market:
         terms = self.known.terms.models[self.model_id]
         rates = self.known.terms.rates
@@ -160,12 +140,12 @@ class StateBuilder:
         if terms.fit.quotes:
             try:
                 quoted = quoted_requests(self.known, self.model_id, self.date, model, market, positions)
-                premium = solve_multiple(self._use(terms.fit.quotes, quoted))
+                premium = fit_quotes(terms, self._use(terms.fit.quotes, quoted))
             except CatriskError as refusal:
                 raise InputError(f"the premium of {self.model_id} cannot be solved: {refusal}") from None
             self._warn(premium.warnings)
             self.parameters |= premium.parameters()
-            model = with_multiple(model, premium.multiple)
+            model = premium.applied(model)
         groups = [list(self._alternatives(variations, market, positions)) for variations in self.variations]
         return {"model": model, "alternatives": [group for group in groups if group]}
 
@@ -180,17 +160,16 @@ class StateBuilder:
                 model = assemble(terms, self.pieces | variation, self.date)
                 if terms.fit.quotes:
                     quoted = quoted_requests(self.known, self.model_id, self.date, model, market, positions)
-                    model = with_multiple(model, solve_multiple(quoted.value).multiple)
+                    model = fit_quotes(terms, quoted.value).applied(model)
                 yield model
 
     def _add_table(self, name: str) -> None:
-        rows = self.known.rows(name)
-        rate = math.fsum(row[0] for row in rows)
-        self.pieces |= Pieces(losses={"arrivals": Poisson(rate=rate), "severity": table_severity(rows, name)})
+        table = self.known.loss_table(name)
+        self.pieces |= Pieces(losses={"arrivals": Poisson(rate=table.total_rate), "severity": table.severity})
         self.parameters |= {
-            "arrivals.rate": rate,
-            "severity.events": len(rows),
-            "annual_average_loss": math.fsum(row[0] * row[1] for row in rows),
+            "arrivals.rate": table.total_rate,
+            "severity.events": len(table.severity.sizes),
+            "annual_average_loss": table.annual_average_loss,
         }
 
     def _use(self, name: str | None, found: Found[Any]) -> Any:
@@ -204,4 +183,4 @@ class StateBuilder:
 
 
 def _perils(model: Model) -> tuple[Losses, ...]:
-    return () if isinstance(model, ExponentialIndex) else model.perils
+    return model.perils if isinstance(model, CatEquity | LossIndex) else ()

@@ -1,21 +1,28 @@
 """One position's row in the price history."""
 
+import datetime as dt
 import math
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
-from catrisk_models.errors import CatriskError
-from catrisk_models.pricing import price
+from catrisk_models.errors import CatriskError, InputError
+from catrisk_models.pricing import Price, price
 from catrisk_models.spec.request import Request
 from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.valuation.day import ModelState, ValuationDay
+from catrisk_portfolio.market.marks import Mark
+from catrisk_portfolio.valuation.day import Cash, ModelState, ValuationDay
+from catrisk_portfolio.valuation.families import Payments
+from catrisk_portfolio.valuation.loss_to_date import LossToDate
+from catrisk_portfolio.valuation.marks import at_multiple, implied_multiple, marking
+from catrisk_portfolio.valuation.requests import own_model, request_on
 
 
 @dataclass(frozen=True, kw_only=True)
 class PositionValue:
-    """`price`, its numerical `error` and its calibration range, `low` to `high`, are for one unit.
+    """The price history's figures, and what they rest on. `request` gives `model_price`.
 
-    A failed mark has no price or value, but keeps any cash that is known.
+    A failed position has no price or value, but keeps any cash that is known.
     """
 
     quantity: float
@@ -25,64 +32,209 @@ class PositionValue:
     error: float | None = None
     low: float | None = None
     high: float | None = None
+    accrued_interest: float | None = None
+    clean_price: float | None = None
+    discount_margin: float | None = None
+    yield_: float | None = None
+    source: Literal["mark", "model"] | None = None
+    mark_date: dt.date | None = None
+    model_price: float | None = None
+    implied_multiple: float | None = None
+    currency: str
+    fx_rate: float | None = None
     status: Literal["ok", "stale", "failed"]
     message: str | None
     request: Request | None = None
-    greeks: dict[str, float] | None = None
+    mark: Mark | None = None
+    index_rate: float | None = None
+    schedule: Sequence[tuple[dt.date, dt.date, float, float]] = ()
+    data_dates: Mapping[str, dt.date] = field(default_factory=dict)
+    """The last day used of each data set that is the position's own, and not its model's."""
 
 
-def value_position(
-    day: ValuationDay, position: Position, state: ModelState, *, greeks: bool = False
-) -> PositionValue:
+class _Modelled(NamedTuple):
+    request: Request
+    priced: Price
+    stale: tuple[str, ...]
+
+
+def value_position(day: ValuationDay, position: Position, state: ModelState) -> PositionValue:
     """Values a position that has a row on the day. What goes wrong is in the status and message."""
     try:
-        holding = day.holding(position, state)
-        priced = price(holding.request, greeks=greeks) if holding.request else None
-    except CatriskError as refusal:
-        return failed_value(day, position, str(refusal))
-    notes = [*holding.stale, *holding.notes]
-    low = high = None
-    if holding.request is None or priced is None:
-        notes.insert(0, f"expired on {position.expiry}")
-    elif state.alternatives:
-        try:
-            low, high = _calibration_range(holding.request, priced.price, state)
-        except CatriskError as refusal:
-            notes.append(f"the price has no calibration range: {refusal}")
-    unit_price = priced.price if priced else 0.0
-    return PositionValue(
-        quantity=holding.quantity,
-        price=unit_price,
-        value=holding.quantity * unit_price + 0.0,  # a short position is worth 0, not −0
-        cash=holding.cash,
-        error=priced.error if priced else 0.0,
-        low=low,
-        high=high,
-        status="stale" if holding.stale else "ok",
-        message="; ".join(notes) or None,
-        request=holding.request,
-        greeks=priced.greeks if priced else None,
-    )
+        return _Valuation(day, position, state).value()
+    except CatriskError as error:
+        return failed_value(day, position, str(error))
 
 
 def failed_value(day: ValuationDay, position: Position, reason: str) -> PositionValue:
     """The row of a position that has no price. A coupon is paid whatever becomes of the model."""
+    cash: float | None
     try:
-        cash, stale, notes = day.cash(position)
-    except CatriskError as refusal:
-        reasons = dict.fromkeys((reason, str(refusal)))
+        amount, stale, notes = _cash(day, day.payments(position))
+        cash, reasons = amount and amount * day.fx(position).value, (reason, *stale, *notes)
+    except CatriskError as error:
+        cash, reasons = None, (reason, str(error))
+    return PositionValue(
+        quantity=position.quantity_on(day.date),
+        cash=cash,
+        currency=position.currency or day.terms.currency,
+        status="failed",
+        message=_joined(reasons),
+    )
+
+
+def risk_basis(request: Request, row: Mapping[str, Any]) -> tuple[Request, float]:
+    """The request that a stored price's sensitivities and scenarios start from, and what it gives."""
+    if row.get("implied_multiple") is not None:
+        request = at_multiple(request, row["implied_multiple"])
+    elif row.get("source") != "mark":
+        return request, row["price"]
+    return request, price(request).price
+
+
+class _Valuation:
+    """One position on one day, with the reasons that it is stale and the notes that go beside it."""
+
+    def __init__(self, day: ValuationDay, position: Position, state: ModelState) -> None:
+        self._day, self._position, self._state = day, position, state
+        self._payments, self._quantity = day.payments(position), position.quantity_on(day.date)
+        self._stale: list[str] = []
+        self._notes: list[str] = []
+
+    def value(self) -> PositionValue:
+        day, position, payments = self._day, self._position, self._payments
+        fx, cash = day.fx(position), _cash(day, payments)
+        figures = self._live() if day.is_live(position) else self._settled()
+        stale = [*self._stale, *payments.stale, *fx.stale, *cash.stale]
         return PositionValue(
-            quantity=position.quantity_on(day.date), cash=None, status="failed", message="; ".join(reasons)
+            quantity=self._quantity,
+            value=self._quantity * (figures["price"] or 0.0) * fx.value + 0.0,  # never −0
+            cash=cash.amount * fx.value,
+            currency=position.currency or day.terms.currency,
+            fx_rate=fx.value,
+            status="stale" if stale else "ok",
+            message=_joined([*stale, *self._notes, *payments.notes, *cash.notes]),
+            data_dates=self._data_dates(figures, fx.date),
+            **figures,
         )
-    message = "; ".join((reason, *stale, *notes))
-    return PositionValue(quantity=position.quantity_on(day.date), cash=cash, status="failed", message=message)
+
+    def _data_dates(self, figures: dict[str, Any], fx_date: dt.date | None) -> dict[str, dt.date]:
+        day, currency, dates = self._day, self._position.currency, self._payments.data_dates
+        if day.terms.marks and "mark_date" in figures:
+            dates[day.terms.marks.quotes] = figures["mark_date"]
+        if currency and day.terms.currencies:
+            own = day.terms.currencies[currency]
+            if fx_date:
+                dates[str(own.fx)] = fx_date
+            if "request" in figures and (curve_date := day.known.rate(day.date, currency).date):
+                dates[str(own.rates)] = curve_date
+        return dates
+
+    def _settled(self) -> dict[str, Any]:
+        day, position = self._day, self._position
+        settled_on = position.settlement_on(day.date)
+        self._notes.append(f"expired on {settled_on}")
+        if mark := day.known.mark(position.id, settled_on):
+            self._doubt(mark, day.loss_to_date(position, settled_on))
+        return {"price": 0.0, "error": 0.0}
+
+    def _live(self) -> dict[str, Any]:
+        payments, date = self._payments, self._day.date
+        loss_to_date = self._day.loss_to_date(self._position)
+        mark, marked, stale = marking(payments, loss_to_date)
+        self._stale += stale
+        self._notes += loss_to_date.notes
+        if marked is None:
+            figures = self._unmarked(mark, loss_to_date)
+        else:
+            assert mark is not None
+            figures = {"price": marked, "error": 0.0, "source": "mark", "mark_date": mark.date, "mark": mark}
+            figures |= self._beside_the_mark(marked, loss_to_date)
+            self._notes += loss_to_date.stale
+        accrued, unit_price = payments.accrued_interest(date, loss_to_date.so_far), figures["price"]
+        if accrued is not None and unit_price is not None:
+            figures |= {"accrued_interest": accrued, "clean_price": unit_price - accrued}
+            figures["schedule"] = payments.schedule(date)
+            figures |= payments.yields(date, loss_to_date.so_far, unit_price)._asdict()
+        return figures
+
+    def _unmarked(self, last_mark: Mark | None, loss_to_date: LossToDate) -> dict[str, Any]:
+        position, date = self._position, self._day.date
+        self._stale += loss_to_date.stale
+        if settles := date == position.settlement_on(date):
+            self._doubt(last_mark, loss_to_date)
+        if position.model is not None:
+            request, priced, stale = self._modelled(loss_to_date)
+            self._stale += stale
+            own = {"price": priced.price, "error": priced.error, "source": "model"}
+            return own | self._of_the_model(request, priced)
+        if settles:
+            return {
+                "price": self._payments.amount(date, loss_to_date.so_far),
+                "error": 0.0,
+                "source": "model",
+            }
+        why = "; ".join(self._stale) if last_mark else "it has no mark yet"
+        if self._quantity:
+            raise InputError(f"{why}, and it has no model")
+        self._notes.append(f"{why}, but none is held")
+        return {"price": None, "error": 0.0}
+
+    def _beside_the_mark(self, marked: float, loss_to_date: LossToDate) -> dict[str, Any]:
+        """A mark stands whatever becomes of the model."""
+        if self._position.model is None:
+            return {}
+        try:
+            request, priced, stale = self._modelled(loss_to_date)
+        except CatriskError as error:
+            self._notes.append(f"there is no model price: {error}")
+            return {}
+        self._notes += stale
+        multiple = implied_multiple(request, priced, marked)
+        return self._of_the_model(request, priced) | {"implied_multiple": multiple}
+
+    def _modelled(self, loss_to_date: LossToDate) -> _Modelled:
+        market, model = self._day.market(self._position, self._state), self._state.require()[0]
+        request = request_on(self._payments, self._day.date, model, market.value, loss_to_date)
+        return _Modelled(request, price(request), market.stale)
+
+    def _of_the_model(self, request: Request, priced: Price) -> dict[str, Any]:
+        figures = {"request": request, "model_price": priced.price}
+        self._notes += self._state.warnings
+        if self._state.alternatives:
+            try:
+                figures["low"], figures["high"] = self._calibration_range(request, priced.price)
+            except CatriskError as error:
+                self._notes.append(f"the price has no calibration range: {error}")
+        return figures
+
+    def _calibration_range(self, request: Request, central: float) -> tuple[float, float]:
+        """Fits are independent, so the largest moves that each allows add in quadrature."""
+        falls, rises = [], []
+        for models in self._state.alternatives:
+            others = (request.replace(model=own_model(self._position, model)) for model in models)
+            moves = [price(other).price - central for other in others]
+            falls.append(min(0.0, *moves))
+            rises.append(max(0.0, *moves))
+        low = central - math.hypot(*falls)
+        return low if central < 0 else max(low, 0.0), central + math.hypot(*rises)
+
+    def _doubt(self, mark: Mark | None, loss_to_date: LossToDate) -> None:
+        if mark and (doubt := self._payments.doubt_of_settlement(mark, loss_to_date.so_far)):
+            self._notes.append(doubt)
 
 
-def _calibration_range(request: Request, central: float, state: ModelState) -> tuple[float, float]:
-    """Fits are independent, so the largest moves that each allows add in quadrature."""
-    falls, rises = [], []
-    for models in state.alternatives:
-        moves = [price(request.replace(model=model)).price - central for model in models]
-        falls.append(min(0.0, *moves))
-        rises.append(max(0.0, *moves))
-    return max(central - math.hypot(*falls), 0.0), central + math.hypot(*rises)
+def _cash(day: ValuationDay, payments: Payments) -> Cash:
+    """Only business days book cash, so that it is booked once whichever other dates are valued."""
+    cash = day.received(payments)
+    if day.is_business_day or not cash.amount:
+        return cash
+    waiting = (
+        f"{cash.amount:,.2f} {payments.position.currency or day.terms.currency} has fallen due since "
+        f"{day.previous_date}: it has left the value, and is in the next business day's cash"
+    )
+    return Cash(notes=(waiting,))
+
+
+def _joined(notes: Iterable[str]) -> str | None:
+    return "; ".join(dict.fromkeys(notes)) or None

@@ -16,7 +16,7 @@ from catrisk_portfolio.valuation.values import value_position
 
 
 def stored(data):
-    return json.loads(json.dumps(data, sort_keys=True, allow_nan=False))
+    return json.loads(json.dumps(data, sort_keys=True, allow_nan=False, default=lambda array: array.tolist()))
 
 
 @cache
@@ -53,7 +53,10 @@ class Nights:
         day = self.day(when)
         states = self.states(day)
         held = [p.known_on(day.date) for p in self.book.positions if p.has_row(day.date, day.previous_date)]
-        return {position.id: value_position(day, position, states[position.model]) for position in held}
+        return {
+            position.id: value_position(day, position, states.get(position.model, ModelState()))
+            for position in held
+        }
 
     def value_position(self, when):
         (only,) = self.marks(when).values()

@@ -55,14 +55,15 @@ def bond(**keys):
 )
 def test_each_basis(tmp_path, terms, when, accrued_loss, written_down):
     nights = Nights(write_book(tmp_path, ON_WIND + bond(**terms), list=EVENTS))
-    market = nights.day(when).holding(nights.book.positions[0], nights.state(when, "wind")).request.market
+    market = nights.value_position(when).request.market
     assert (market.accrued_loss, market.written_down) == pytest.approx((accrued_loss, written_down))
 
 
 def test_the_request_carries_calendar_dates(tmp_path):
-    nights = Nights(write_book(tmp_path, ON_WIND + bond(basis='"annual"', coupons_per_year=2), list=EVENTS))
+    held = bond(basis='"annual"', coupon=0.08, coupons_per_year=2)
+    nights = Nights(write_book(tmp_path, ON_WIND + held, list=EVENTS))
     contract = nights.value_position("2024-06-28").request.instrument
-    assert [round(365 * time) for time in contract.coupon_times] == [2, 186, 367, 551]
+    assert [round(365 * coupon.time) for coupon in contract.coupons] == [2, 186, 367, 551]
     assert [round(365 * time) for time in contract.reset_times] == [186, 551]
 
 

@@ -27,7 +27,7 @@ def total(database: Database, claim: Claim) -> Outcome:
         elif need.kind == "grid" and need.span and need.state is State.EXHAUSTED:
             points += failed_points(day.terms.grids[need.payload["grid"]], need.span, why_not(need))
     stored = history.of_run(
-        database, schema.prices, claim.run_id, "quantity", "value", "cash", "error", "status"
+        database, schema.prices, claim.run_id, "quantity", "value", "cash", "error", "fx_rate", "status"
     )
     rows = {"prices": prices, "grid_points": points, "portfolios": [_summed([*stored, *prices])]}
     return Outcome(rows=rows, finishes_run=True)
@@ -44,7 +44,7 @@ def _summed(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return {
         "value": math.fsum(row["value"] for row in valued) if valued or not rows else None,
         "cash": math.fsum(row["cash"] or 0.0 for row in rows),
-        "error": math.fsum(abs(row["quantity"]) * row["error"] for row in valued),
+        "error": math.fsum(abs(row["quantity"]) * row["error"] * (row["fx_rate"] or 1.0) for row in valued),
         "positions": len(rows),
         "stale": stale,
         "missing": missing,

@@ -1,0 +1,44 @@
+"""Estimates that were revised after a contract had settled on them."""
+
+import datetime as dt
+from collections.abc import Iterable
+
+from catrisk_portfolio.books.position import Position
+from catrisk_portfolio.market.events import named
+from catrisk_portfolio.valuation.day import ValuationDay
+from catrisk_portfolio.valuation.loss_to_date import count_losses
+
+NOTICE_STANDS = dt.timedelta(366)
+"""How long after a revision every run repeats its notice, so that no schedule of runs can miss it."""
+
+
+def revision_notices(day: ValuationDay, positions: Iterable[Position]) -> tuple[str, ...]:
+    """One for each settled position whose payment today's estimates would have changed."""
+    settled = (position for position in positions if not day.is_live(position))
+    return tuple(sorted(filter(None, (_notice(day, position) for position in settled))))
+
+
+def _notice(day: ValuationDay, position: Position) -> str | None:
+    settled_on, (first, last) = position.settlement_on(day.date), position.loss_period
+    since, experience = max(settled_on, day.date - NOTICE_STANDS), day.experience(position)
+    news = [e for e in experience.events if first <= e.date <= last and e.reported and e.reported > since]
+    if not news or not position.quantity_on(settled_on):
+        return None
+    now = count_losses(position, settled_on, experience)
+    if now.events and not now.estimated:  # It settled on a published index, or nothing is estimated.
+        return None
+    terms = day.payments(position).terms
+    states = day.loss_to_date(position, settled_on).so_far, now.so_far
+    # A put's share price is beside the point: what changes is whether it was triggered.
+    on_share = terms.underlying == "share"
+    paid, due = (float(terms.settlement(one, 0.0 if on_share else one.accrued_loss)) for one in states)
+    if abs(due - paid) <= 1e-12 * terms.scale:
+        return None
+    if on_share:
+        outcome = "it would have been triggered" if due else "it would not have been triggered"
+    else:
+        outcome = f"it would have paid {due:,.8g} a unit, not {paid:,.8g}"
+    return (
+        f"{position.id} settled on {settled_on}, and the estimate of {named(news)} has been revised since: "
+        f"{outcome} (the payment stands)"
+    )

@@ -3,14 +3,12 @@
 import json
 from datetime import date
 from functools import cache
-from graphlib import TopologicalSorter
 
-from catrisk_models.calibration.fit import calibrate
-from catrisk_models.errors import FitError
 from catrisk_models.spec.base import parse
 from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.load import load_book
 from catrisk_portfolio.market.data import BookData
+from catrisk_portfolio.valuation.building import build_states, fit_or_why_not
 from catrisk_portfolio.valuation.day import ModelState, ValuationDay
 from catrisk_portfolio.valuation.values import value_position
 
@@ -19,12 +17,7 @@ def stored(data):
     return json.loads(json.dumps(data, sort_keys=True, allow_nan=False, default=lambda array: array.tolist()))
 
 
-@cache
-def fitted(sample):
-    try:
-        return calibrate(sample)
-    except FitError as refusal:
-        return str(refusal)
+fitted = cache(fit_or_why_not)
 
 
 class Nights:
@@ -38,13 +31,8 @@ class Nights:
         return ValuationDay(self.terms, stored(self.data.known_on(when)), when)
 
     def states(self, day):
-        states = {}
-        graph = {name: self.terms.upstream(name) for name in self.terms.models}
-        for name in TopologicalSorter(graph).static_order():
-            fits = {role: fitted(sample) for role, sample in day.samples(name).items()}
-            quoted = [position for position in self.book.positions if position.id in day.quoted(name)]
-            states[name] = parse(ModelState, stored(day.build_model(name, fits, states, quoted).plain()))
-        return states
+        states = build_states(day, self.terms.models, self.book.positions, fit=fitted)
+        return {name: parse(ModelState, stored(state.plain())) for name, state in states.items()}
 
     def state(self, when, model):
         return self.states(self.day(when))[model]

@@ -20,6 +20,12 @@ def as_date(value: DateLike | None, name: str) -> dt.date | None:
         raise InputError(f"{name} should be a date such as 2022-09-28, not {value!r}") from None
 
 
+def required_date(value: DateLike, name: str) -> dt.date:
+    if (date := as_date(value, name)) is None:
+        raise InputError(f"give {name}")
+    return date
+
+
 def as_moment(value: DateLike | None, name: str) -> dt.datetime | None:
     """A time without a zone is local time, and a date alone is the end of that day."""
     try:

@@ -1,22 +1,36 @@
 """Connections and transactions that behave alike on SQLite and PostgreSQL."""
 
-import sqlite3
-import time
+import errno
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from catrisk_db import sqlite_files
+from catrisk_db.sqlite_files import BUSY_SECONDS
 from catrisk_db.urls import reason, redact
 from catrisk_models.errors import InputError, UnavailableError
 
 Connection = sa.Connection
 
-_BUSY_SECONDS = 60
-LEDGER_LOCK = 0x6361745269736B  # Any constant that no other application on the database uses.
+QUEUE_LOCK = 0x6361745269736B  # Any constant that no other application on the database uses.
+
+# A lost connection, a deadlock, a lack of resources, a lock or idle timeout, a shutdown, a failing disk.
+_PASSING_SQLSTATES = ("08", "40", "53", "55P03", "25P03", "57", "58")
+_UNTRANSLATABLE = "22P05"  # The database's encoding lacks a character.
+# A pooler such as PgBouncer carries the first two from one transaction's connection to the next.
+_SESSION = """
+    SELECT set_config('DateStyle', 'ISO, YMD', false), set_config('TimeZone', 'UTC', false),
+        CASE WHEN current_setting('extra_float_digits')::int < 1
+            THEN set_config('extra_float_digits', '3', false) END
+"""
+
+
+class BrokenDatabaseError(UnavailableError):
+    """The database refuses in a way that waiting will not cure."""
 
 
 class Database:
@@ -41,7 +55,7 @@ class Database:
     @contextmanager
     def write(self, *, exclusive: bool = False) -> Iterator[Connection]:
         """One transaction. Whatever reshapes the task graph is `exclusive` of every other writer."""
-        with self._outages_named(), self.engine.begin() as connection:
+        with self._outages_named(), self._turn(), self.engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
@@ -49,9 +63,19 @@ class Database:
                 # A writer that freezes is cut off by the server, and its locks are freed.
                 limit = "set_config('idle_in_transaction_session_timeout', '20s', true)"
                 # Where the server cannot tell, a sweeper does it, so no wait for a lock may be endless.
-                wait = f"set_config('lock_timeout', '{_BUSY_SECONDS}s', true)"
-                connection.exec_driver_sql(f"SELECT {limit}, {wait}, {lock}({LEDGER_LOCK})")
+                wait = f"set_config('lock_timeout', '{BUSY_SECONDS}s', true)"
+                connection.exec_driver_sql(f"SELECT {limit}, {wait}, {lock}({QUEUE_LOCK})")
             yield connection
+
+    def _turn(self) -> ExitStack:
+        stack = ExitStack()
+        try:
+            if self.is_sqlite:
+                stack.enter_context(sqlite_files.turn_to_write(str(self.engine.url.database)))
+        except OSError as error:
+            is_lasting = isinstance(error, PermissionError) or error.errno == errno.EROFS
+            raise self._unusable(error, may_pass=not is_lasting) from None
+        return stack
 
     @contextmanager
     def _outages_named(self) -> Iterator[None]:
@@ -60,15 +84,24 @@ class Database:
         except sa.exc.TimeoutError:
             raise UnavailableError(f"the database at {self} has no connection free") from None
         except sa.exc.DBAPIError as error:
-            if error.connection_invalidated or isinstance(
-                error, sa.exc.OperationalError | sa.exc.InterfaceError
-            ):
-                raise self.unusable(error) from None
-            raise
+            is_ours = isinstance(error, sa.exc.IntegrityError | sa.exc.DataError)
+            if is_ours and getattr(error.orig, "sqlstate", None) != _UNTRANSLATABLE:
+                raise
+            raise self.unusable(error) from None
 
     def unusable(self, error: sa.exc.DBAPIError) -> UnavailableError:
-        why = reason(error.orig or error, self.url)
-        return UnavailableError(f"cannot use the database at {self} (CATRISK_DATABASE_URL): {why}")
+        cause = error.orig or error
+        if self.is_sqlite:
+            may_pass = sqlite_files.may_pass(cause)
+        elif state := getattr(cause, "sqlstate", None):
+            may_pass = state.startswith(_PASSING_SQLSTATES)
+        else:
+            may_pass = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError)
+        return self._unusable(cause, may_pass=may_pass or error.connection_invalidated)
+
+    def _unusable(self, cause: BaseException, *, may_pass: bool) -> UnavailableError:
+        message = f"cannot use the database at {self} (CATRISK_DATABASE_URL): {reason(cause, self.url)}"
+        return UnavailableError(message) if may_pass else BrokenDatabaseError(message)
 
 
 def now(connection: Connection) -> datetime:
@@ -99,27 +132,28 @@ def _create_engine(text: str, pooled: bool) -> sa.Engine:
     pool: dict[str, Any] = {} if pooled else {"poolclass": sa.NullPool}
     if url.get_backend_name() in ("postgres", "postgresql"):
         patience = {"connect_timeout": "5", "tcp_user_timeout": "30000", "keepalives_idle": "30"}
-        url = url.set(drivername="postgresql+psycopg", query={**patience, **url.query})
-        return sa.create_engine(url, pool_pre_ping=pooled, **pool)
+        query = {**patience, **url.query, "client_encoding": "utf8"}
+        engine = sa.create_engine(
+            url.set(drivername="postgresql+psycopg", query=query),
+            # Behind a pooler, the next transaction's connection would not know a prepared statement.
+            connect_args={"prepare_threshold": None},
+            # Whoever has waited for the queue's lock must see what its last holder wrote.
+            isolation_level="READ COMMITTED",
+            pool_pre_ping=pooled,
+            **pool,
+        )
+        sa.event.listen(engine, "connect", _prepare_postgresql, insert=True)
+        return engine
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
+        sqlite_files.require_recent_library()
         # The driver's own transactions begin too late and lose updates, so `write` begins them.
-        options = {"timeout": _BUSY_SECONDS, "isolation_level": None}
+        options = {"timeout": BUSY_SECONDS, "isolation_level": None}
         engine = sa.create_engine(url.set(drivername="sqlite"), connect_args=options, **pool)
-        sa.event.listen(engine, "connect", _prepare_sqlite)
+        sa.event.listen(engine, "connect", sqlite_files.prepare)
         return engine
     raise InputError(refusal)
 
 
-def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    # Switching to WAL ignores the busy timeout, and two processes may create the file at once.
-    deadline = time.monotonic() + _BUSY_SECONDS
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-            break
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                raise
-            time.sleep(0.02)
-    connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute("PRAGMA synchronous = FULL")
+def _prepare_postgresql(connection: Any, _record: object) -> None:
+    connection.execute(_SESSION)
+    connection.commit()

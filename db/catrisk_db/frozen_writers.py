@@ -1,10 +1,10 @@
-"""Cutting off a PostgreSQL client that froze, or lost its machine, while it held the ledger's lock."""
+"""Cutting off a PostgreSQL client that froze, or lost its machine, while it held the task queue's lock."""
 
 from datetime import timedelta
 
 import sqlalchemy as sa
 
-from catrisk_db.database import LEDGER_LOCK, Database
+from catrisk_db.database import QUEUE_LOCK, Database
 
 PATIENCE = timedelta(seconds=20)
 
@@ -22,4 +22,4 @@ def cut_off_frozen_writers(database: Database) -> int:
     if database.is_sqlite:
         return 0
     with database.read() as connection:
-        return len(connection.execute(_CUT_OFF, {"lock": LEDGER_LOCK, "patience": PATIENCE}).all())
+        return len(connection.execute(_CUT_OFF, {"lock": QUEUE_LOCK, "patience": PATIENCE}).all())

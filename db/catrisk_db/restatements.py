@@ -1,7 +1,6 @@
 """Restatements: a date's values changed, or a later run differs from the signed one."""
 
 import datetime as dt
-from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -114,9 +113,9 @@ def unannounced(database: Database) -> list[Restatement]:
     return _select(database, ~restatements.c.announced)
 
 
-def mark_announced(database: Database, ids: Collection[int]) -> None:
+def mark_announced(database: Database, restatement_id: int) -> None:
     with database.write() as connection:
-        connection.execute(restatements.update().where(restatements.c.id.in_(ids)).values(announced=True))
+        connection.execute(restatements.update().filter_by(id=restatement_id).values(announced=True))
 
 
 def _select(database: Database, *conditions: sa.ColumnElement[bool]) -> list[Restatement]:

@@ -93,11 +93,17 @@ def store_within(
 
 
 def get(database: Database, run_id: int) -> Run:
-    return _last(database, runs.c.id == min(max(run_id, 0), 2**63 - 1), f"there is no run {run_id}")
+    with database.read() as connection:
+        return get_within(connection, run_id)
+
+
+def get_within(connection: Connection, run_id: int) -> Run:
+    return _last(connection, runs.c.id == min(max(run_id, 0), 2**63 - 1), f"there is no run {run_id}")
 
 
 def of_job(database: Database, job_id: int) -> Run:
-    return _last(database, runs.c.job_id == job_id, f"job {job_id} is not a run")
+    with database.read() as connection:
+        return _last(connection, runs.c.job_id == job_id, f"job {job_id} is not a run")
 
 
 def current(
@@ -120,24 +126,43 @@ def current(
             "ask for other dates, or restore an earlier backup"
         )
     found = [Run(*row[2:]) for row in rows]
-    if not found and book not in (known := book_names(database)):
+    if not found:
+        require_book(database, book)
+    return found
+
+
+def require_book(database: Database, book: str) -> None:
+    if book not in (known := book_names(database)):
         others = f"the books are {', '.join(known)}" if known else "start with `catrisk run BOOK`"
         raise NotFoundError(f"no book named {book!r} has been run; {others}")
-    return found
+
+
+def signed_through(database: Database, book: str, known_at: dt.datetime | None = None) -> dt.date | None:
+    """The last date that is signed off, or was at the time `known_at`."""
+    with database.read() as connection:
+        return shown.signed_through(connection, book, known_at)
 
 
 def on_date(database: Database, book: str, date: dt.date | None, known_at: dt.datetime | None = None) -> Run:
     """The run that history shows for a date, or for the latest date."""
     if not (found := current(database, book, date, date, known_at)):
-        raise NotFoundError(f"{book} has no finished run" + (f" for {date}" if date else ""))
+        signed = signed_through(database, book, known_at)
+        why = (
+            f", and is signed off through {signed} without one" if date and signed and date <= signed else ""
+        )
+        raise NotFoundError(f"{book} has no finished run" + (f" for {date}{why}" if date else ""))
     return found[-1]
 
 
-def latest_inputs(database: Database, book: str, date: dt.date) -> str | None:
-    """The inputs of a date's latest run, finished or not."""
-    same_day = sa.select(runs.c.inputs).where(runs.c.book == book, runs.c.date == date)
+def latest_inputs(database: Database, book: str, first: dt.date, last: dt.date) -> dict[dt.date, str]:
+    """For each date that has a run which is not void, the inputs of its latest run, void or not."""
+    own = sa.select(runs.c.date, runs.c.inputs, runs.c.voided_at).where(
+        runs.c.book == book, runs.c.date.between(first, last)
+    )
     with database.read() as connection:
-        return connection.execute(same_day.order_by(runs.c.id.desc()).limit(1)).scalar()
+        found = connection.execute(own.order_by(runs.c.date, runs.c.id)).all()
+    standing = {run.date for run in found if run.voided_at is None}
+    return {run.date: run.inputs for run in found if run.date in standing}
 
 
 def recent(
@@ -164,13 +189,17 @@ def book_names(database: Database) -> list[str]:
 
 
 def _latest(connection: Connection, plan: Plan) -> Run | None:
+    """The date's latest run that is not void, unless its job went on as a run that is."""
     same_day = runs.select().where(runs.c.book == plan.book, runs.c.date == plan.date)
-    row = connection.execute(same_day.order_by(runs.c.id.desc()).limit(1)).first()
-    return Run(*row) if row else None
+    void_jobs = set()
+    for row in connection.execute(same_day.order_by(runs.c.id.desc())).all():
+        if row.voided_at is None:
+            return None if row.job_id in void_jobs else Run(*row)
+        void_jobs.add(row.job_id)
+    return None
 
 
-def _last(database: Database, which: sa.ColumnElement[bool], refusal: str) -> Run:
-    with database.read() as connection:
-        if row := connection.execute(runs.select().where(which).order_by(runs.c.id.desc()).limit(1)).first():
-            return Run(*row)
+def _last(connection: Connection, which: sa.ColumnElement[bool], refusal: str) -> Run:
+    if row := connection.execute(runs.select().where(which).order_by(runs.c.id.desc()).limit(1)).first():
+        return Run(*row)
     raise NotFoundError(refusal)

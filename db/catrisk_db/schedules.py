@@ -38,7 +38,8 @@ def add(database: Database, book: Scheduled, *, rewind: bool = False) -> None:
 
 def retime(database: Database, book: Scheduled) -> None:
     """Keep the schedule that the book's file now gives."""
-    schedule = {"at": book.at, "timezone": book.timezone, "calendar": book.calendar}
+    names = ("at", "timezone", "calendar", "month_ends", "keep_going", "alert_stale")
+    schedule = {name: getattr(book, name) for name in names}
     with database.write() as connection:
         connection.execute(books.update().filter_by(name=book.name, path=book.path).values(schedule))
 

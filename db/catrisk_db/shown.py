@@ -33,6 +33,11 @@ def signed_through(connection: Connection, book: str, moment: dt.datetime | None
     return through
 
 
+def run_of(connection: Connection, book: str, date: dt.date) -> int | None:
+    showing = connection.execute(at(None).filter_by(book=book, date=date)).first()
+    return showing.run_id if showing else None
+
+
 def finish_run(connection: Connection, run_id: int, moment: dt.datetime) -> None:
     finished = runs.update().where(runs.c.id == run_id).values(finished_at=moment)
     book, date = connection.execute(finished.returning(runs.c.book, runs.c.date)).one()
@@ -48,15 +53,15 @@ def latest_finished(connection: Connection, book: str, date: dt.date) -> int | N
 
 def choose(connection: Connection, book: str, date: dt.date, moment: dt.datetime, action: str) -> None:
     """Show the date's best run unless it is signed, and note any values that `action` has restated."""
-    own = (shown_runs.c.book == book, shown_runs.c.date == date, shown_runs.c.replaced_at.is_(None))
-    before = connection.scalar(sa.select(shown_runs.c.run_id).where(*own))
+    before = run_of(connection, book, date)
     after = latest_finished(connection, book, date)
     if before == after:
         return
     through = signed_through(connection, book)
     is_signed = through is not None and date <= through
     if not is_signed:
-        connection.execute(shown_runs.update().where(*own).values(replaced_at=moment))
+        own = shown_runs.update().filter_by(book=book, date=date, replaced_at=None)
+        connection.execute(own.values(replaced_at=moment))
         if after is not None:
             showing = {"book": book, "date": date, "run_id": after, "shown_at": moment}
             connection.execute(shown_runs.insert().values(showing))

@@ -11,10 +11,17 @@ EARLIEST, LATEST = dt.date(1900, 1, 1), dt.date(2200, 1, 1)
 MAX_DATES = 10_000
 
 
+def is_month_end(date: dt.date) -> bool:
+    return (date + dt.timedelta(days=1)).day == 1
+
+
 def valuation_dates(
     book: Book, date: dt.date | None = None, first: dt.date | None = None, last: dt.date | None = None
 ) -> list[dt.date]:
-    """One date, or a range's business days; by default the latest business day in the book's time zone."""
+    """One date of any kind, or a range's business days and any month-ends that the book's schedule adds.
+
+    By default it is the latest business day in the book's time zone.
+    """
     if date and (first or last):
         raise InputError("give one date or a range of dates, not both")
     if last and not first:
@@ -25,11 +32,6 @@ def valuation_dates(
     calendar = Calendar(book.terms.calendar)
     today = dt.datetime.now(ZoneInfo(book.schedule.timezone)).date()
     if first is None:
-        if date and not calendar.is_business_day(date):
-            raise InputError(
-                f"{date} is not a business day in {book.name}'s calendar ({calendar.name}); "
-                f"the one before it is {calendar.previous(date)}"
-            )
         return [date or calendar.previous(today + dt.timedelta(days=1))]
     last = last or today
     if first > last:
@@ -37,7 +39,8 @@ def valuation_dates(
     dates = calendar.between(first, last)
     if not dates:
         raise InputError(
-            f"{book.name}'s calendar ({calendar.name}) has no business day from {first} to {last}"
+            f"{book.name}'s calendar ({calendar.name}) has no business day from {first} to {last}; "
+            "any one date can be valued with --date"
         )
     if len(dates) > MAX_DATES:
         raise InputError(f"the range has {len(dates):,} business days; the limit is {MAX_DATES:,}")

@@ -36,7 +36,7 @@ class Executor(Protocol):
 def executor_for(
     settings: Settings, database: Database, broker_url: str | None, workers: int | None
 ) -> Iterator[Executor]:
-    """A crew that leaves no process and no claimed task behind.
+    """An executor that leaves no process and no claimed task behind.
 
     Without a broker it starts one, and workers. With one it starts workers only if asked to.
     """
@@ -48,9 +48,12 @@ def executor_for(
             if workers == 0:
                 from threadpoolctl import threadpool_limits
 
+                from catrisk_worker.runtime.kept import results_kept
+
                 executor: Executor = _InProcess(settings, database, name)
                 # The same arithmetic, to the last bit, as in a worker.
                 stack.enter_context(threadpool_limits(1))
+                stack.enter_context(results_kept(settings))
             elif workers or not broker_url:
                 executor = own_workers()
             elif settings.broker_url:

@@ -13,6 +13,7 @@ from catrisk_scheduler.alerts import check_webhook, raise_alerts, send_next_aler
 from catrisk_scheduler.nightly.tick import tick
 from catrisk_worker.broker import Broker, check_url
 from catrisk_worker.embedded import find_broker
+from catrisk_worker.runtime.kept import keep_results
 from catrisk_worker.runtime.logs import Trouble, log, start_logging
 from catrisk_worker.runtime.settings import Settings
 from catrisk_worker.runtime.store import connect
@@ -34,6 +35,7 @@ def serve(settings: Settings) -> NoReturn:
     check_settings(settings)
     database = connect(settings)
     start_logging(settings)
+    keep_results(settings)
     # Apart, so that a long plan, a slow webhook and a frozen broker do not hold one another up.
     for duty in (_sweep, _alert):
         threading.Thread(target=_repeat, args=[partial(duty, database, settings)], daemon=True).start()

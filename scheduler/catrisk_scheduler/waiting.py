@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from catrisk_db.database import Database
+from catrisk_db.database import BrokenDatabaseError, Database
 from catrisk_db.queue import jobs
 from catrisk_db.queue.jobs import Job
 from catrisk_models.errors import CatriskError, InputError, UnavailableError
@@ -24,11 +24,12 @@ _SHARE_OF_TIME_LOOKING = 0.05
 
 
 class Progress(NamedTuple):
-    """Tasks finished out of all, and what is holding them up, if anything."""
+    """How many are finished out of all, and what is holding them up. With no total, `unit` is the step."""
 
     finished: int
     total: int
-    obstacle: str | None
+    obstacle: str | None = None
+    unit: str = "tasks"
 
 
 Watcher = Callable[[Progress], None]
@@ -68,6 +69,8 @@ def wait_for(
                 try:
                     executor.advance(open_ids)
                     last_answer = time.monotonic()
+                except BrokenDatabaseError:
+                    raise
                 except UnavailableError as error:
                     obstacle = f"{error}; waiting for it"
                     if time.monotonic() - last_answer > _LONGEST_OUTAGE_SECONDS:
@@ -76,7 +79,7 @@ def wait_for(
                         ) from None
                     time.sleep(0.5)
                 if (asked := time.monotonic()) >= next_look:
-                    with suppress(UnavailableError):  # The crew meets the same outage, and names it.
+                    with suppress(UnavailableError):  # The executor meets the same outage, and names it.
                         known |= {job.id: job for job in jobs.get_many(database, open_ids)}
                     # Counting a large graph's tasks must not take the database from those who work on them.
                     next_look = asked + min((time.monotonic() - asked) / _SHARE_OF_TIME_LOOKING, 1)

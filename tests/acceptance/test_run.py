@@ -151,7 +151,7 @@ def test_a_bad_book_is_refused_and_stores_nothing(site, book, old, new, named):
 @pytest.mark.parametrize(
     ("dates", "named"),
     [
-        ({"date": "2024-03-09"}, "not a business day"),
+        ({"start": "2024-03-09", "end": "2024-03-10"}, "no business day"),
         ({"date": "03/04/2024"}, "should be a date"),
         ({"start": LAST, "end": FIRST}, "before it starts"),
         ({"end": LAST}, "no first date"),

@@ -3,7 +3,7 @@
 import re
 import time
 
-from catrisk_db.database import Database
+from catrisk_db.database import BrokenDatabaseError, Database
 from catrisk_db.queue import leases, recovery
 from catrisk_db.queue.graph import Ready
 from catrisk_db.queue.leases import Claim, Outcome
@@ -34,7 +34,9 @@ def attempt(
         ready = through_outages(lambda: leases.finish(database, claim, outcome))
     except UnavailableError as error:
         log.warning("task interrupted: %s", error, extra=ids)
-        _give_up(database, claim, Incident.INTERRUPTION, str(error))
+        # What waiting cannot cure counts against the task, or it would be tried for ever.
+        is_lasting = isinstance(error, BrokenDatabaseError)
+        _give_up(database, claim, Incident.CRASH if is_lasting else Incident.INTERRUPTION, str(error))
     except Exception as error:
         log.exception("task crashed", extra=ids)
         _give_up(database, claim, Incident.CRASH, _FOLDERS.sub("", f"{type(error).__name__}: {error}"[:500]))

@@ -23,6 +23,7 @@ from catrisk_worker.attempt import attempt
 from catrisk_worker.broker import TASK_NAME, Broker, celery_app
 from catrisk_worker.embedded import EmbeddedBroker
 from catrisk_worker.lease import too_long
+from catrisk_worker.runtime.kept import keep_results
 from catrisk_worker.runtime.logs import Trouble, log, start_logging
 from catrisk_worker.runtime.settings import Settings
 from catrisk_worker.runtime.store import connect
@@ -49,6 +50,7 @@ def serve(
     """Work until told to stop, and give the exit status. An `embedded` broker is restarted if it dies."""
     # A connection must not cross a fork, so the parent holds none open and each child makes its own.
     database = connect(settings, pooled=False)
+    keep_results(settings)
     broker = Broker(broker_url)
     app = celery_app(broker_url)
 
@@ -59,7 +61,7 @@ def serve(
     record = partial(hand_back, database)
 
     class Supervised(Request):
-        """Tells the ledger at once when a task takes its process with it."""
+        """Tells the database at once when a task takes its process with it."""
 
         def on_failure(self, exc_info: Any, *args: Any, **kwargs: Any) -> Any:
             error = getattr(exc_info.exception, "exc", exc_info.exception)

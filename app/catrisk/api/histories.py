@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from catrisk.api.access import Served, reader
 from catrisk.api.errors import documented
 from catrisk.api.paging import DEFAULT_PAGE, MAX_PAGE, Selection, history_page, history_stream
-from catrisk.api.schemas import Figure, Json, Page
+from catrisk.api.schemas import Json, Page, row_model
+from catrisk.api.schemas import row_fields as row_fields
 from catrisk.dates import as_moment
 from catrisk.formats import Row, csv_pieces
 from catrisk_db.queries.history import HISTORIES, History
@@ -55,8 +56,8 @@ def add_history_route(router: APIRouter, history: History, filters: Sequence[str
     router.get(
         f"/{history.name}",
         name=f"{history.name}_history",
-        description="Oldest first. Each date shows its latest-planned finished run.",
-        response_model=Page[_row_model(history)],  # type: ignore[misc]
+        description="Oldest first. Each date shows its signed run, or else its latest finished one.",
+        response_model=Page[row_model(history)],  # type: ignore[misc]
         responses={200: _CSV, **documented(404)},
     )(route)
 
@@ -81,21 +82,6 @@ def _answer(
     response = csv_response(items, history.columns, history.name)
     response.headers.update({"Next-Cursor": cursor} if cursor else {})
     return response
-
-
-def row_fields(history: History) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name in history.shown:
-        column = history.table.c[name]
-        kind = column.type.python_type
-        fields[name] = (Figure if kind is float else kind | None if column.nullable else kind, ...)
-    return fields
-
-
-def _row_model(history: History) -> type[BaseModel]:
-    return create_model(
-        f"{history.name.title()}Row", date=(dt.date, ...), **row_fields(history), run=(int, ...)
-    )
 
 
 for _history in HISTORIES.values():

@@ -2,12 +2,14 @@
 
 import datetime as dt
 import json
-from typing import Any, Generic, Literal, TypeVar
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 from starlette.responses import JSONResponse
 
 from catrisk.formats import jsonable
+from catrisk_db.queries.history import HISTORIES, History
 
 T = TypeVar("T")
 
@@ -79,19 +81,25 @@ class SmileFit(BaseModel):
     warnings: list[str]
 
 
-class Total(BaseModel):
-    """A book's value on a date. `missing` counts the positions that it lacks."""
+def row_fields(history: History, names: Sequence[str] | None = None) -> dict[str, Any]:
+    """The fields of a model of stored figures: by default those of one run's rows."""
+    fields: dict[str, Any] = {}
+    for figure in map(history.declared.__getitem__, names or history.shown):
+        kind: Any = Literal[figure.choices] if figure.choices else figure.kind
+        kind = Figure if kind is float else kind | None if figure.is_nullable else kind
+        fields[figure.name] = (kind, Field(description=figure.explained))
+    return fields
 
-    date: dt.date
-    value: float | None
-    cash: float
-    error: float
-    positions: int
-    stale: int
-    missing: int
-    status: Literal["ok", "stale", "failed"]
-    message: str | None
-    run: int
+
+def row_model(history: History, name: str | None = None) -> type[BaseModel]:
+    name = name or f"{history.name.title().replace('_', '')}Row"
+    return create_model(name, __doc__=history.declared.description, **row_fields(history, history.columns))
+
+
+if TYPE_CHECKING:
+    Total = BaseModel
+else:
+    Total = row_model(HISTORIES["portfolio"], "Total")
 
 
 class RunResult(Total):

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from catrisk.cli.output import note
+from catrisk.cli.book import Yes, delete_if_agreed
+from catrisk.cli.output import Format, FormatOption, note
 
-app = typer.Typer(no_args_is_help=True, help="Upgrade, back up or restore the database.")
+app = typer.Typer(no_args_is_help=True, help="Upgrade, back up, restore or prune the database.")
 
 
 @app.command()
@@ -31,6 +32,20 @@ def backup(file: Annotated[Path, typer.Argument(help="A file that does not exist
     with opened() as database:
         held = back_up(database, file)
     note(f"Backed up {database} to {file}: {held.runs:,} runs and {held.jobs:,} jobs.")
+
+
+@app.command()
+def prune(
+    older_than: Annotated[
+        float, typer.Option(metavar="DAYS", help="Keep whatever was in use within so many days.")
+    ] = 30,
+    yes: Yes = False,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Delete old task records, job results and superseded runs, but no run that is shown or was signed."""
+    from catrisk.functions import books
+
+    delete_if_agreed(lambda really: books.prune(older_than=older_than, yes=really), yes, format)
 
 
 @app.command()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_FAILURES_SHOWN = 200
 _MOST_DOUBTS_SHOWN = 10
+_MOST_RESTATEMENTS_SHOWN = 31
 _TABLE_COLUMNS = ("date", "value", "cash", "error", "positions", "status", "message")
 
 
@@ -42,7 +43,8 @@ def check(book: BookFile, format: FormatOption = Format.TABLE) -> None:
 def run(
     book: BookFile,
     date: Annotated[
-        str | None, typer.Option(metavar="DATE", help="By default the latest business day.")
+        str | None,
+        typer.Option(metavar="DATE", help="Any calendar date; by default the latest business day."),
     ] = None,
     first: FirstDate = None,
     last: LastDate = None,
@@ -115,6 +117,7 @@ def _run(
     for text in done.warnings:
         warn(text)
     _report_shortfalls(done)
+    _report_restatements(done)
     if unchanged := sum(not row["computed"] for row in done.rows):
         note(f"{unchanged} of {len(done.rows)} dates were already run from these inputs: nothing computed.")
     print_rows(done.rows, format, _TABLE_COLUMNS if format is Format.TABLE else RUN_COLUMNS)
@@ -143,6 +146,17 @@ def _report_shortfalls(done: "Revaluation") -> None:
         warn(f"{positions[0]}{others} on {when}: {message}")
     if failures > _MOST_FAILURES_SHOWN or len(doubts) > _MOST_DOUBTS_SHOWN:
         note(f"There is more in `catrisk history prices --book {shlex.quote(done.book)}`.")
+
+
+def _report_restatements(done: "Revaluation") -> None:
+    restated = [row for row in done.rows if row["restatement"]]
+    for row in restated[-_MOST_RESTATEMENTS_SHOWN:]:
+        warn(row["restatement"])
+    book = shlex.quote(done.book)
+    if (more := len(restated) - _MOST_RESTATEMENTS_SHOWN) > 0:
+        note(f"So it is for {more:,} earlier dates, which `catrisk restatements --book {book}` lists.")
+    if restated:
+        note(f"`catrisk compare --book {book} --date {restated[-1]['date']}` gives the causes.")
 
 
 def _exit_as(done: "Revaluation") -> None:

@@ -38,7 +38,7 @@ class Metrics:
 
 
 def ping(database: Database) -> None:
-    """Raise UnavailableError unless the ledger can be read."""
+    """Raise UnavailableError unless the task queue can be read."""
     with database.read() as connection:
         connection.execute(sa.select(tasks.c.id).limit(1))
 

@@ -119,7 +119,7 @@ def require_room(connection: Connection, by: Submitter, reopening: int = 0) -> N
     if by.max_open_jobs is not None:
         own = (jobs.c.submitted_by == by.name) & (jobs.c.id != reopening)
         if (
-            connection.execute(sa.select(sa.func.count()).where(own, _is_open())).scalar_one()
+            connection.execute(sa.select(sa.func.count()).where(own, is_open())).scalar_one()
             >= by.max_open_jobs
         ):
             raise QuotaError(f"{by.name} already has the limit of {by.max_open_jobs} jobs queued or running")
@@ -197,9 +197,10 @@ def pieces(database: Database, job_id: int) -> list[Piece]:
         ]
 
 
-def _is_open() -> sa.ColumnElement[bool]:
+def is_open() -> sa.ColumnElement[bool]:
+    """The condition that a row of `jobs` is queued or running."""
     working = sa.select(job_tasks.c.job_id).join(tasks).where(tasks.c.state.in_(OPEN))
-    return jobs.c.id.in_(working) & jobs.c.cancelled_at.is_(None)
+    return jobs.c.id.in_(working.correlate(None)) & jobs.c.cancelled_at.is_(None)
 
 
 def _job(row: sa.Row[Any]) -> Job:

@@ -71,8 +71,10 @@ def _continue_in_new_run(connection: Connection, job_id: int, again: set[int]) -
     run = connection.execute(runs.select().where(runs.c.job_id == job_id).order_by(runs.c.id.desc())).first()
     if run is None:
         return
+    if run.voided_at:
+        raise ConflictError(f"run {run.id} is void; run {run.book} on {run.date} again to replace it")
     later = sa.select(runs.c.job_id).where(
-        runs.c.book == run.book, runs.c.date == run.date, runs.c.id > run.id
+        runs.c.book == run.book, runs.c.date == run.date, runs.c.id > run.id, runs.c.voided_at.is_(None)
     )
     if newer_job := connection.scalar(later):
         raise ConflictError(

@@ -1,7 +1,7 @@
 """The tick: plan every night that has fallen due by a given time."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
@@ -15,7 +15,7 @@ from catrisk_portfolio.books.calendar import Calendar
 from catrisk_portfolio.books.load import load_book
 from catrisk_portfolio.market.data import BookData
 from catrisk_scheduler.nightly.planner import Planner
-from catrisk_scheduler.nightly.timetable import as_in_its_file, coming_dates, due_at
+from catrisk_scheduler.nightly.timetable import as_in_its_file, coming_dates, due_at, is_valued
 from catrisk_worker.runtime.logs import log
 
 DAYS_REVISITED = 5
@@ -44,7 +44,7 @@ def pause_after(failures: int) -> dt.timedelta:
 def _nights_owed(database: Database, book: Scheduled, now: dt.datetime) -> Iterator[Tick]:
     """Those whose plan failed and has rested, then those that are newly due."""
     for failed in ticks.unplanned(database, book.name):
-        if not Calendar(book.calendar).is_business_day(failed.date):
+        if not is_valued(book, failed.date):
             ticks.pass_over(database, book.name, failed.date)
         elif failed.date < book.next_date and failed.tried_at + pause_after(failed.attempts) <= now:
             yield replace(failed, tried_at=now)
@@ -58,7 +58,8 @@ def _plan(database: Database, entry: Scheduled, nights: Sequence[Tick], shard_si
     book = load_book(entry.path)
     if book.name != entry.name:
         raise InputError(
-            f"{entry.path} now names its book {book.name}; schedule it again, and remove {entry.name}"
+            f"{entry.path} now names its book {book.name}; schedule it again and remove {entry.name}, "
+            f"or name it {entry.name} again"
         )
     if (retimed := replace(entry, **vars(book.schedule))) != entry:
         schedules.retime(database, retimed)  # The next tick works out again what is due.
@@ -70,27 +71,29 @@ def _plan(database: Database, entry: Scheduled, nights: Sequence[Tick], shard_si
     planner = Planner(book, data, shard_size)
     seen = {night.date for night in nights}
     for night in nights:
-        earlier = {calendar.previous(night.date, back) for back in range(1, DAYS_REVISITED + 1)} - seen
+        week = calendar.previous(night.date, DAYS_REVISITED), night.date - dt.timedelta(days=1)
+        earlier = {
+            date: inputs
+            for date, inputs in runs.latest_inputs(database, book.name, *week).items()
+            if date not in seen
+        }
         try:
-            corrections = list(_corrections(database, planner, book.name, sorted(earlier)))
+            corrections = list(_corrections(planner, earlier))
             job_id = ticks.store_plan(database, night, planner.plan(night.date), corrections)
         except UnavailableError:
             raise
         except Exception as error:
             _record(database, book.name, [night], error)
             continue
-        seen |= earlier
+        seen.update(earlier)
         if job_id:
             ids = {"book": book.name, "date": night.date, "job": job_id}
             log.info("night planned", extra=ids | {"replanned": [plan.date for plan in corrections]})
 
 
-def _corrections(database: Database, planner: Planner, book: str, dates: Sequence[dt.date]) -> Iterator[Plan]:
-    """New plans for those of `dates` that were run from other inputs than the files now give."""
-    for date in dates:
-        inputs = runs.latest_inputs(database, book, date)
-        if inputs and (plan := planner.plan(date)).inputs != inputs:
-            yield plan
+def _corrections(planner: Planner, inputs: Mapping[dt.date, str]) -> Iterator[Plan]:
+    """New plans for the dates that were run from other inputs than the files now give."""
+    return (plan for plan in map(planner.plan, sorted(inputs)) if plan.inputs != inputs[plan.date])
 
 
 def _record(database: Database, book: str, nights: Sequence[Tick], error: Exception) -> None:

@@ -17,7 +17,7 @@ from catrisk_db.schedules import Scheduled
 from catrisk_models.errors import InputError
 from catrisk_portfolio.books.calendar import Calendar
 from catrisk_portfolio.books.load import Book, Schedule, load_book
-from catrisk_scheduler.dates import valuation_dates
+from catrisk_scheduler.dates import is_month_end, valuation_dates
 
 COLUMNS = ("book", "at", "timezone", "calendar", "next_due", "last_date", "status", "job", "message", "file")
 
@@ -39,10 +39,14 @@ def due_at(book: Scheduled, date: dt.date) -> dt.datetime:
     return dt.datetime.combine(date, book.at, ZoneInfo(book.timezone)).astimezone(dt.UTC)
 
 
+def is_valued(book: Scheduled, date: dt.date) -> bool:
+    return Calendar(book.calendar).is_business_day(date) or (book.month_ends and is_month_end(date))
+
+
 def coming_dates(book: Scheduled) -> Iterator[dt.date]:
-    """The business days that have had no tick, without end."""
+    """The book's valuation dates that have had no tick, without end."""
     days = (book.next_date + dt.timedelta(days=offset) for offset in count())
-    return filter(Calendar(book.calendar).is_business_day, days)
+    return (day for day in days if is_valued(book, day))
 
 
 def as_in_its_file(book: Scheduled) -> Scheduled:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from catrisk_db.database import Database
+from catrisk_db.database import BrokenDatabaseError, Database
 from catrisk_db.migrate import open_database
 from catrisk_models.errors import UnavailableError
 from catrisk_worker.runtime.logs import log
@@ -28,7 +28,7 @@ def through_outages(action: Callable[[], T]) -> T:
         try:
             return action()
         except UnavailableError as outage:
-            if time.monotonic() > deadline:
+            if isinstance(outage, BrokenDatabaseError) or time.monotonic() > deadline:
                 raise
             if str(outage) != last_reason:
                 log.warning("%s; waiting for it", last_reason := str(outage))

@@ -50,15 +50,15 @@ _UNIX_EPOCH = date(1970, 1, 1)
 # R and Stata count days from 1970 and 1960; as Excel's, their counts would fall before this.
 _EARLIEST_SURE_SERIAL = np.datetime64("1970-01-01")
 
-# How a date was written. Only the two slashed forms leave the order of day and month open.
-_NOT_A_DATE, _PLAIN, _NAMED, _SERIAL, _UNIX, _DOTTED, _SLASHED = range(7)
+# How a date was written. Only the last three forms leave the order of day and month open.
+_NOT_A_DATE, _PLAIN, _NAMED, _SERIAL, _UNIX, _DOTTED, _SLASHED, _SIX_DIGITS = range(8)
 _STYLES = {
     _PLAIN: "year first",
     _NAMED: "month names",
     _SERIAL: "Excel serial numbers",
     _UNIX: "Unix times (UTC)",
 }
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _NOTHING = (_NOT_A_DATE, 0, 0, 0)
 
 
@@ -77,7 +77,8 @@ class WrittenDates:
         if ":" in joined and joined.count("\n") == len(texts) - 1:
             texts = _TIME.sub("", joined).split("\n")
         codes, distinct = pd.factorize(np.array(texts, dtype=object))
-        fields = np.array([_fields(text) for text in distinct], dtype=np.intp).reshape(-1, 4)
+        read = _six_digits if _are_six_digits(distinct.tolist()) else _fields
+        fields = np.array([read(text) for text in distinct], dtype=np.intp).reshape(-1, 4)
         return cls(*fields[codes].T)
 
     @property
@@ -92,7 +93,32 @@ class WrittenDates:
     def doubtful(self) -> Mask:
         """The cells that the order changes. Dates with dots are day first wherever they are used."""
         either_way = (self.first != self.second) & (self.first <= 12) & (self.second <= 12)
-        return np.asarray((self.form == _SLASHED) & either_way)
+        return np.asarray((self.form >= _SLASHED) & either_way)
+
+    def possible_orders(self) -> list[DateOrder]:
+        """The orders in which all the cells are dates, and of those the ones that sort them, if any do."""
+        days = {order: self.days(order)[self.open] for order in _ORDERS}
+        real = [order for order, found in days.items() if not np.isnat(found).any()]
+        steps = {order: np.diff(days[order].astype(int)) for order in real}
+        ordered = [order for order, step in steps.items() if len(step) > 3 and step.min() * step.max() >= 0]
+        return ordered or real
+
+    def is_year_first(self) -> bool:
+        """Whether dates such as 90/01/07 start with what is no day, too often for a slip."""
+        years = self.open & ((self.first > 31) | (self.first == 0))
+        is_short = (self.year[self.open] < 100).all()
+        return bool(
+            is_short and years.sum() >= min(2, self.open.sum()) and (self.second[self.open] <= 12).all()
+        )
+
+    @property
+    def are_six_digits(self) -> bool:
+        return bool((self.form == _SIX_DIGITS).any())
+
+    def may_be_months(self) -> bool:
+        """Whether 200107 may be July 2001."""
+        is_month = np.isin(self.first, (18, 19, 20)) & (self.year >= 1) & (self.year <= 12)
+        return bool(is_month[self.open].all())
 
     def may_be_year_first(self, order: DateOrder) -> bool:
         """Whether dates such as 24/01/15 lie far closer together if the year comes first."""
@@ -148,7 +174,7 @@ def holds_dates(texts: Sequence[str], *, or_numbers: bool = False) -> bool:
     filled = [text for text in texts if text]
     if or_numbers:
         written = WrittenDates.of(filled)
-        found = int((~np.isnat(written.days("dmy")) | ~np.isnat(written.days("mdy"))).sum())
+        found = int(np.any([~np.isnat(written.days(order)) for order in _ORDERS], axis=0).sum())
     else:
         found = sum(map(is_date, filled))
     return 2 * found > len(filled)
@@ -177,6 +203,22 @@ def _fields(text: str) -> tuple[int, int, int, int]:
     if found := _COUNT.fullmatch(text):
         return _counted(found[1])
     return _named(text) if len(text) < 40 else _NOTHING
+
+
+def _are_six_digits(texts: list[str]) -> bool:
+    """Whether a column holds dates such as 900107. A number alone might as well be a total."""
+    numbered = [text.removesuffix(".0") for text in texts if text[:1].isdigit()]
+    lengths = [len(text) for text in numbered if text.isdigit()]
+    return 2 * len(lengths) > len(numbered) and max(lengths) == 6 and lengths.count(6) >= min(2, len(lengths))
+
+
+def _six_digits(text: str) -> tuple[int, int, int, int]:
+    """A spreadsheet drops the leading zeros of 050107."""
+    digits = text.removesuffix(".0")
+    if not (digits.isascii() and digits.isdigit() and 3 <= len(digits) <= 6):
+        return _fields(text)
+    first, second, last = int(digits) // 10_000, int(digits) // 100 % 100, int(digits) % 100
+    return _SIX_DIGITS, last, first, second
 
 
 def _counted(digits: str) -> tuple[int, int, int, int]:

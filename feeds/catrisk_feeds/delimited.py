@@ -7,14 +7,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from statistics import mode
 
+from catrisk_feeds.aligned import runs_together, split_aligned, split_at_gaps
 from catrisk_feeds.numbers import CURRENCIES
-from catrisk_feeds.sheet import Sheet, check_shape, sheet_of_text
+from catrisk_feeds.sheet import Sheet, check_count, check_shape, sheet_of_text
 from catrisk_models.errors import InputError
 
 GAPS = "  "
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", GAPS: "wide gaps", " ": "spaces"}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
-_GAP = re.compile(r"\s{2,}|\t")
 _CODE = rf"(?i:{CURRENCIES})"
 # A number or a date in digits, perhaps with a currency or a time of day.
 _VALUE = re.compile(
@@ -26,6 +26,9 @@ def read_delimited(text: str, place: str) -> Sheet:
     check_shape(text.count("\n"), 1, place)
     declared = _DECLARED.match(text)
     delimiter = declared[1] if declared and declared[1] in _NAMES else _find_delimiter(text)
+    check_count(
+        text.count(delimiter) if delimiter.strip(" ") else text.count(" ") - 2 * text.count("  "), place
+    )
     if delimiter in ",;|":
         text = re.sub(f'" +(?=[{delimiter}\n])', '"', text)
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
@@ -39,7 +42,7 @@ def read_delimited(text: str, place: str) -> Sheet:
 
 def _split(lines: Iterable[str], delimiter: str, *, strict: bool) -> Iterator[list[str]]:
     if delimiter == GAPS:
-        return ([cell.strip('"') for cell in _GAP.split(line.strip())] for line in lines)
+        return split_aligned(lines) if strict else map(split_at_gaps, lines)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -80,7 +83,9 @@ def _find_delimiter(text: str) -> str:
     marked = max("\t;|,", key=scores.__getitem__)
     if marked == "\t" and _is_table_of_tabs(sample):
         return marked
-    spaced = GAPS if 2 * scores[GAPS][1] > len(sample) and not any(map(_runs_together, sample)) else " "
+    together = sum(map(runs_together, sample))
+    is_tight = 3 * together > len(sample) or (together and scores[" "][1] == len(sample))
+    spaced = GAPS if 2 * scores[GAPS][1] > len(sample) and not is_tight else " "
     # Names and dates are full of spaces, so a mark that splits as many rows evenly outranks them.
     (spaced_values, spaced_rows), (marked_values, marked_rows) = scores[spaced], scores[marked]
     return spaced if spaced_rows > marked_rows and spaced_values >= marked_values else marked
@@ -94,9 +99,3 @@ def _is_table_of_tabs(lines: list[str]) -> bool:
     run = slice(tabs.index(usual), tabs.index(usual) + tabs.count(usual))
     has_header = any(not any(map(_VALUE.fullmatch, line.split("\t"))) for line in lines[run])
     return has_header and set(tabs[run]) == {usual}
-
-
-def _runs_together(line: str) -> bool:
-    """Whether single spaces part the values of a line that also has wide gaps."""
-    cells = [cell for cell in _GAP.split(line.strip()) if " " in cell and not _VALUE.fullmatch(cell)]
-    return any(all(map(_VALUE.fullmatch, cell.split())) for cell in cells)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from catrisk_feeds.sheet import Sheet, check_shape, sheet_of_values
+from catrisk_feeds.sheet import Sheet, check_count, check_shape, sheet_of_values
 from catrisk_models.errors import InputError
 
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
@@ -31,6 +31,7 @@ def is_json(text: str) -> bool:
 def read_json(text: str, place: str) -> Iterator[Sheet]:
     """One sheet for each list of records, named by its path. A row's number is its place in the list."""
     found: defaultdict[str, _Found] = defaultdict(_Found)
+    check_count(text.count(","), place)
     try:
         document = _load(text)
         if _is_list_of(document, list):
@@ -47,7 +48,7 @@ def read_json(text: str, place: str) -> Iterator[Sheet]:
         raise InputError(f"{place}: the JSON holds no list of rows; it begins {text.strip()[:120]!r}")
     for path, table in found.items():
         names = list(dict.fromkeys(name for record in table.records for name in record))
-        check_shape(len(table.records), len(names), place)
+        check_shape(len(table.records), len(names), place, sum(map(len, table.records)))
         rows = [[record.get(name) for name in names] for record in table.records]
         sheet = sheet_of_values([names, *rows], place, "JSON")
         sheet.name, sheet.facts, sheet.first_row = path, table.facts, 0

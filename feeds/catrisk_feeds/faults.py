@@ -39,8 +39,6 @@ def without_bad_rows(table: Table, read: Callable[[Table], T]) -> T:
 
 def names_in_bad_rows(table: Table, column: int) -> dict[int, str | None]:
     """Whose each failed row is, as far as its cell in `column` can be read."""
-    names = words(replace(table, rows=np.array(list(table.faults), dtype=np.intp)), column)
-    return {
-        row: None if name in SPREADSHEET_ERRORS else name
-        for row, name in zip(table.faults, names, strict=True)
-    }
+    rows = [row for row in table.faults if table.sheet.cells[row, column] not in SPREADSHEET_ERRORS]
+    names = words(replace(table, rows=np.array(rows, dtype=np.intp)), column)
+    return dict.fromkeys(table.faults) | dict(zip(rows, names, strict=True))

@@ -18,11 +18,12 @@ from catrisk_feeds.kinds.quotes import failed_quotes, read_quotes
 from catrisk_feeds.kinds.rates import read_rates
 from catrisk_feeds.kinds.series import read_index, read_prices
 from catrisk_feeds.options import KINDS, ReadOptions, setting
-from catrisk_feeds.sheet import Sheet
+from catrisk_feeds.parquet import is_parquet, read_parquet
+from catrisk_feeds.sheet import Sheet, pick_sheet
 from catrisk_feeds.table import MissingColumnError, Table, count
 from catrisk_feeds.table import quoted as listed
 from catrisk_feeds.text import decode, read_bytes, unpack
-from catrisk_feeds.workbooks import WORKBOOK_MARKS, pick_sheet, read_workbook
+from catrisk_feeds.workbooks.sheets import WORKBOOK_MARKS, read_workbook
 from catrisk_models.errors import InputError
 
 _TableReader = Callable[[Table, datetime.date | None], pd.DataFrame]
@@ -135,6 +136,8 @@ def _sheets(content: bytes, path: str | Path, options: ReadOptions) -> Iterable[
     place = str(path)
     if content.startswith(WORKBOOK_MARKS):
         return read_workbook(content, place, options.sheet)
+    if is_parquet(content):
+        return [read_parquet(content, place)]
     text, encoding = decode(content, place, options.encoding)
     del content
     sheets = (

@@ -8,10 +8,11 @@ import pandas as pd
 
 from catrisk_feeds.dates import compose, is_date, month_number
 from catrisk_feeds.delimited import GAPS
+from catrisk_feeds.facts import stated_date
 from catrisk_feeds.headers import key
 from catrisk_feeds.numbers import is_missing, is_number
-from catrisk_feeds.options import select_setting
-from catrisk_feeds.sheet import Days, Indices, Mask
+from catrisk_feeds.options import select_setting, setting
+from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Days, Indices, Mask
 from catrisk_feeds.table import Table, count, quoted
 from catrisk_feeds.values import loose_dates, missing
 from catrisk_models.errors import InputError
@@ -25,6 +26,7 @@ TOTAL_LABEL = re.compile(
 )
 _SUMMARY_LABEL = re.compile(rf"({_TOTAL})\b.*|.*\btotals?:?", re.IGNORECASE | re.DOTALL)
 _PLAIN_NUMBER = re.compile(r"\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?")
+_YEAR_OR_MONTH = re.compile(r"[12]\d{3}(\.0|[-/M]\d\d?)?|\d\d?/[12]\d{3}")
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)")
 
 
@@ -68,6 +70,8 @@ def _why_not_data(table: Table, index: int, column: int, values: list[int], what
         is_missing(text) and any(map(TOTAL_LABEL.fullmatch, filled))
     ):
         return "totals"
+    if text in SPREADSHEET_ERRORS and not is_missing(text) and len(filled) > 1:
+        raise table.fault(index, column, "is a spreadsheet error")
     has_values = any(is_number(cells[value]) for value in values)
     is_cut_short = (
         text[:1].isdigit() and not re.search(r"[^\W\d]{3}", text) and not re.fullmatch(r"\d{4}", text)
@@ -114,7 +118,7 @@ def _check_widths(table: Table) -> None:
 
 def _select_rows(table: Table) -> None:
     for header, value in table.options.select.items() if len(table) else ():
-        column = table.column_called(header)
+        table.refuse_errors(column := table.column_called(header))
         texts = table.texts(column)
         chosen = matching(texts, str(value))
         if not chosen.any():
@@ -182,6 +186,8 @@ def keep_dated(table: Table, columns: list[int], values: list[int], given: date 
             raise table.lacks("date")
         keep_data(table, numeric(table, values[0]) | missing(table, values[0]), values[0], values, "number")
         return np.full(len(table), np.datetime64(day, "D"))
+    if len(columns) == 1:
+        refuse_years_only(table, columns[0])
     days = loose_dates(table, columns[0]) if len(columns) == 1 else days_from_parts(table, columns)
     if len(columns) == 3:
         partial = (
@@ -197,17 +203,38 @@ def keep_dated(table: Table, columns: list[int], values: list[int], given: date 
     return days[keep_data(table, ~np.isnat(days), columns[0], values, "date")]
 
 
+def refuse_years_only(table: Table, column: int) -> None:
+    texts = [text for text in table.texts(column, 50) if text[:1].isdigit()]
+    if texts and all(map(_YEAR_OR_MONTH.fullmatch, texts)):
+        what = "years" if all(len(text.removesuffix(".0")) == 4 for text in texts) else "months"
+        advice = "give each its date"
+        if "loss" in table.vocabulary:
+            advice += (
+                f", or read the file as an event-table, with {setting('periods', 'N')} "
+                "for the number of years that it covers"
+            )
+        raise InputError(
+            f"{table.place}: {table.label(column)} holds {what} only, and a row needs a day; {advice}"
+        )
+
+
 def date_of_file(table: Table, given: date | None) -> date | None:
-    """The date given, or else the one in the file's name."""
+    """The date given, or else the one in the file's name, or else one above the table."""
     found = _DATE_IN_NAME.findall(table.file_name)
     try:
         days = {date(int(year), int(month), int(day)) for year, _, month, day in found}
     except ValueError:
-        return given
+        days = set()
     if given and days and given not in days:
         table.warnings.append(f"the rows are taken to be of {given}, but the file's name says {min(days)}")
-    if given or len(days) != 1:
+    if given:
         return given
+    if len(days) != 1:
+        if (stated := stated_date(table, "date")) is not None:
+            table.warnings.append(
+                f"the rows are dated {stated}, which may be the day of the download; if so, give --date"
+            )
+        return stated
     table.notes.append(f"the date, {min(days)}, is taken from the file's name")
     return min(days)
 

@@ -38,6 +38,7 @@ def fractions(table: Table, columns: list[int], what: str, judge: Callable[[Floa
         numbers = written_numbers(table, column, SHARES)
         values[:, place] = numbers.values
         units[:, place] = chosen or _header_unit(table, column, numbers.values) or np.nan
+        units[table.percents(column), place] = FRACTION
         units[list(numbers.units), place] = [SHARES[unit] for unit in numbers.units.values()]
     undecided = np.isnan(units) & (np.nan_to_num(values) != 0)
     if undecided.any():

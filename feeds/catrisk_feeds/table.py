@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from catrisk_feeds.dates import holds_dates
-from catrisk_feeds.headers import Heading, find_header
+from catrisk_feeds.header_search import find_header
+from catrisk_feeds.headers import Heading
 from catrisk_feeds.options import ReadOptions, column_setting
 from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Cells, Indices, Mask, Sheet
 from catrisk_feeds.vocabulary import Vocabulary
@@ -62,6 +63,7 @@ class Table:
         filled = np.flatnonzero((sheet.cells != "").any(axis=1))
         top = header.data_row if header.row is None else header.row
         preamble = [", ".join(filter(None, sheet.cells[row].tolist())) for row in filled[filled < top]]
+        preamble += [", ".join(filter(None, sheet.cells[row].tolist())) for row in header.passed]
         rows = filled[filled >= header.data_row]
         table = cls(
             file_name,
@@ -80,6 +82,9 @@ class Table:
             )
         if lower := [text for heading in header.headings for text in heading.below]:
             table.notes.append(f"the header runs on to row {header.data_row}: {quoted(lower)}")
+        for column, heading in enumerate(header.headings):
+            if header.row is not None and heading.own in SPREADSHEET_ERRORS and table.is_filled(column):
+                table.warnings.append(str(table.fault_at(header.row, column, "")).removeprefix(f"{place}, "))
         if header.row is not None and sheet.may_have_row_names and len(rows):
             table._allow_for_row_names(header.row)
         return table
@@ -205,6 +210,10 @@ class Table:
     def typed(self, column: int) -> Mask:
         return np.zeros(len(self), bool) if self.sheet.typed is None else self.sheet.typed[self.rows, column]
 
+    def percents(self, column: int) -> Mask:
+        shown = self.sheet.percents
+        return np.zeros(len(self), bool) if shown is None else shown[self.rows, column]
+
     def is_filled(self, column: int) -> bool:
         return bool(self.filled(column).any())
 
@@ -252,6 +261,14 @@ class Table:
         if mask.any():
             self.warnings.append(f"skipped {self.which(mask)}: {reason}")
             self.rows = self.rows[~mask]
+
+    def refuse_errors(self, column: int) -> None:
+        """For a column of text, in which an error would pass for a name. `#N/A` is a missing one."""
+        cells = self.cells(column)
+        suspects = np.flatnonzero(np.strings.startswith(cells, "#") | np.strings.startswith(cells, "Err:"))
+        wrong = np.zeros(len(self), dtype=bool)
+        wrong[suspects] = [text in SPREADSHEET_ERRORS and text != "#N/A" for text in cells[suspects].tolist()]
+        self.refuse(wrong, column, "is a spreadsheet error")
 
     def _header_place(self) -> str:
         known = self.header_row is not None and self.sheet.first_row

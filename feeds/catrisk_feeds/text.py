@@ -89,7 +89,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
     if not text or text.isspace():
         raise InputError(f"{name}: the file is empty")
     if "\0" in text or text.startswith("%PDF"):
-        raise InputError(f"{name}: is not a text file or a workbook, or is damaged")
+        raise InputError(f"{name}: is not a text file, a workbook or Parquet, or is damaged")
     if text[:1000].lstrip().startswith(("<!", "<?")) or any(
         tag in text[:1000].lower() for tag in ("<html", "<head>", "<body", "<table", "<h1>", "<error>")
     ):

@@ -35,6 +35,7 @@ def words(table: Table, column: int | None) -> NDArray[np.object_]:
     """Text, with None for a blank. `Unknown` stays, since it may be a peril."""
     if column is None:
         return np.full(len(table), None, dtype=object)
+    table.refuse_errors(column)
     texts = table.texts(column)
     tidy = {text: _word(text) for text in set(texts)}
     return np.array([tidy[text] for text in texts], dtype=object)
@@ -113,6 +114,12 @@ def amounts(table: Table, column: int | None, multiples: Mapping[str, float] = M
     return values
 
 
+def per_hundred(table: Table, column: int | None) -> Floats:
+    """A bond's price is a percentage of its face, and may be written or shown with the sign."""
+    values = amounts(table, column, {**MULTIPLES, "%": 1.0})
+    return values if column is None else np.where(table.percents(column), np.round(100 * values, 12), values)
+
+
 def report_missing(table: Table, column: int | None, absent: Mask, what: str) -> None:
     """Warn of cells that are missing in rows that are kept."""
     if column is not None and absent.any():
@@ -149,7 +156,7 @@ def _decimal_mark(table: Table, column: int, texts: list[str], *, is_small: bool
 def _is_written_with_points(table: Table, marks: Marks, index: int, text: str) -> bool:
     """JSON and comma-separated files are, unless their dates are continental."""
     sheet = table.sheet
-    usually = sheet.delimiter == "," or sheet.format == "JSON" or "$" in text
+    usually = sheet.delimiter == "," or sheet.format in ("JSON", "Parquet") or "$" in text
     cells = (table.cell(index, column) for column in range(len(table.headings)))
     continental = sheet.delimiter == ";" or any(is_date(cell) and cell[2:6:3] == ".." for cell in cells)
     if "," in text:
@@ -204,6 +211,10 @@ def dates(table: Table, column: int | None) -> Days:
 def _date_order(table: Table, column: int, written: WrittenDates) -> DateOrder:
     if not written.open.any():
         return "dmy"
+    if written.are_six_digits:
+        return _order_of_six_digits(table, column, written)
+    if written.is_year_first():
+        return "ymd"
     day_first, month_first = written.proof("dmy"), written.proof("mdy")
     if day_first.any() and month_first.any():
         usual, odd = sorted((day_first, month_first), key=np.count_nonzero, reverse=True)
@@ -232,6 +243,20 @@ def _date_order(table: Table, column: int, written: WrittenDates) -> DateOrder:
             f"could start or end with the year; give {setting('date_order', 'ymd', order)}",
         )
     return order
+
+
+def _order_of_six_digits(table: Table, column: int, written: WrittenDates) -> DateOrder:
+    """Nothing in 240116 says where its year is, so the column must leave one order only."""
+    orders = written.possible_orders()
+    if written.may_be_months():
+        order = setting("date_order", "ymd", "dmy")
+        table.refuse(written.open, column, f"could be a year and a month; if it has a day, give {order}")
+    if len(orders) != 1 and not written.is_year_first():
+        choices = orders or ["ymd", "dmy", "mdy"]
+        table.refuse(
+            written.open, column, f"could be read in several orders; give {setting('date_order', *choices)}"
+        )
+    return orders[0] if len(orders) == 1 else "ymd"
 
 
 def _orders_of_other_columns(table: Table, column: int) -> set[DateOrder]:

@@ -59,8 +59,8 @@ EVENTS = _vocabulary(
     "|reportedon|asof|asat",
     date="date|datum|data|fecha|(cat)?(event|loss|occurrence|accident|incident|landfall|claim)(date|times?)"
     "|dateof(loss|event|occurrence)|dol|(schaden|ereignis)datum"
-    "|(cat)?(event|loss)?(begin|start|from)(date)?(time)?|date(from|start|begin)|beginn "
-    "datetime|timestamp|occurred|time",
+    "|(cat)?(event|loss)?(begin|start|from)(date(time)?)?|date(from|start|begin)|beginn "
+    "datetime|timestamp|occurred|time|(cat)?(event|loss)?(begin|start|from)time",
     **_PARTS,
     peril="perils? periltype|perilname|primaryperil (disaster|event|hazard|cat|catastrophe|storm)type "
     "disaster|hazard|gefahr|causeofloss|cause type category",

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from catrisk_feeds.dates import WrittenDates
+from catrisk_feeds.facts import stated_date, stated_spot
 from catrisk_feeds.headers import key
-from catrisk_feeds.kinds.facts import stated_date, stated_spot
 from catrisk_feeds.kinds.sides import QUOTE_NAMES, check_sides, split_sides
 from catrisk_feeds.numbers import is_number
 from catrisk_feeds.options import column_setting
@@ -166,7 +166,7 @@ def _expiries(table: Table, days: Days, contracts: pd.DataFrame) -> Days:
         table.refuse(ahead != np.round(ahead), column, "is not a whole number of days")
         return np.asarray(days + ahead.astype("timedelta64[D]"))
     if (stated := stated_date(table, "expiry")) is not None:
-        return np.full(len(table), stated)
+        return np.full(len(table), np.datetime64(stated, "D"))
     raise table.lacks("expiry")
 
 
@@ -214,12 +214,7 @@ def _quote_dates(table: Table, given: date | None) -> Days:
         return days
     if (day := date_of_file(table, given)) is not None:
         return np.full(len(table), np.datetime64(day, "D"))
-    if (stated := stated_date(table, "date")) is None:
-        raise InputError(
-            f"{table.place}: neither a column nor the file's name gives the quote date; "
-            f"give --date YYYY-MM-DD (in a book: {{date}} in the file's name), or {column_setting('date')}"
-        )
-    table.warnings.append(
-        f"the quotes are dated {stated}, which may be the day of the download; if so, give --date"
+    raise InputError(
+        f"{table.place}: neither a column nor the file's name gives the quote date; "
+        f"give --date YYYY-MM-DD (in a book: {{date}} in the file's name), or {column_setting('date')}"
     )
-    return np.full(len(table), stated)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from catrisk_feeds.kinds.series import skip_where
 from catrisk_feeds.options import column_setting
-from catrisk_feeds.rows import TOTAL_LABEL, date_columns, keep_dated, refuse_clashes
+from catrisk_feeds.rows import TOTAL_LABEL, date_columns, keep_dated, refuse_clashes, refuse_years_only
 from catrisk_feeds.sheet import Floats, Mask
 from catrisk_feeds.table import Table, quoted
 from catrisk_feeds.values import amounts, dates, flags, report_missing, words
@@ -30,6 +30,8 @@ def read_events(table: Table, given: date | None) -> pd.DataFrame:
     loss, settlement, reported = table.need("loss"), table.find("settlement_loss"), table.find("reported")
     labels = {name: table.find(name) for name in _LABELS}
     if not (dated := date_columns(table)):
+        for year in table.every("year"):
+            refuse_years_only(table, year)
         raise table.lacks("date")
     frame = pd.DataFrame({"date": keep_dated(table, dated, [loss], given), "loss": amounts(table, loss)})
     for name, column in labels.items():

@@ -141,6 +141,7 @@ def _event_rates(table: Table, column: int) -> Floats:
     table.refuse(numbers.values < 0, column, "is a negative rate")
     chosen = {"percent": SHARES["%"], "fraction": FRACTION, None: None}[table.options.units]
     units = np.full(len(table), chosen or declared_unit(table.headings[column].text) or FRACTION)
+    units[table.percents(column)] = FRACTION
     units[list(numbers.units)] = [SHARES[unit] for unit in numbers.units.values()]
     return divide(numbers.values, units)
 

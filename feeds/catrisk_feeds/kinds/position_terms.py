@@ -15,7 +15,7 @@ from catrisk_feeds.numbers import SHARES, is_missing, is_number
 from catrisk_feeds.shares import PERCENT, declared_unit, divide
 from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Floats
 from catrisk_feeds.table import Table
-from catrisk_feeds.values import dates, flags, report_missing, words, written_numbers
+from catrisk_feeds.values import dates, flags, per_hundred, report_missing, words, written_numbers
 
 _NUMBERS = (
     "quantity strike lower upper limit face attachment exhaustion franchise event_deductible event_cap "
@@ -105,7 +105,8 @@ def _plain(values: Floats) -> list[Any]:
 
 
 def _numbers(table: Table, column: int, name: str) -> list[Any]:
-    return _plain(written_numbers(table, column, ("%",) if name == "trade.clean_price" else ()).values)
+    is_per_hundred = name == "trade.clean_price"
+    return _plain(per_hundred(table, column) if is_per_hundred else written_numbers(table, column, ()).values)
 
 
 def _shares(table: Table, column: int, name: str) -> list[Any]:
@@ -114,16 +115,18 @@ def _shares(table: Table, column: int, name: str) -> list[Any]:
     units = np.full(len(table), declared or 1.0)
     if declared == PERCENT and table.sheet.format == "workbook":
         # A workbook stores the cell shown as 12% as 0.12, whatever its header says.
-        stored = table.typed(column)
+        stored = table.typed(column) & ~table.percents(column)
         largest = _SHARES[name] if name in _WHOLES else _USUAL_RATE
         if table.options.units != "percent" and (numbers.values[stored] <= largest).all():
             units[stored] = 1.0
+    units[table.percents(column)] = 1.0
     units[list(numbers.units)] = [SHARES[unit] for unit in numbers.units.values()]
     values = divide(numbers.values, units)
-    too_large = (units == 1) & (values > _SHARES[name])
-    if too_large.sum() > 1 and 3 * too_large.sum() > (units == 1).sum():
+    bare = (units == 1) & ~table.percents(column)
+    too_large = bare & (values > _SHARES[name])
+    if too_large.sum() > 1 and 3 * too_large.sum() > bare.sum():
         # The column is in percent, so its 0.9 must not pass for 90% when the others have failed.
-        table.refuse(units == 1, column, "stands among percentages; add a % sign to it or to the header")
+        table.refuse(bare, column, "stands among percentages; add a % sign to it or to the header")
     table.refuse(too_large, column, "is too large for a fraction; if it is a percentage, add a % sign")
     return _plain(values)
 

@@ -11,11 +11,9 @@ import pandas as pd
 
 from catrisk_feeds.faults import names_in_bad_rows, without_bad_rows
 from catrisk_feeds.kinds.series import skip_where
-from catrisk_feeds.numbers import MULTIPLES
 from catrisk_feeds.rows import date_columns, date_of_file, days_from_parts, drop_repeats, keep_dated
-from catrisk_feeds.sheet import Floats
 from catrisk_feeds.table import Table
-from catrisk_feeds.values import amounts, loose_dates, words
+from catrisk_feeds.values import loose_dates, per_hundred, words
 from catrisk_models.errors import InputError
 
 _SIDES = ("price", "bid", "ask")
@@ -50,7 +48,7 @@ def _read_sound_quotes(table: Table, given: date | None) -> pd.DataFrame:
         raise table.lacks("price")
     _settle_basis(table, list(sides.values()))
     days = keep_dated(table, date_columns(table), list(sides.values()), given)
-    price, bid, ask = (_prices(table, sides.get(name)) for name in _SIDES)
+    price, bid, ask = (per_hundred(table, sides.get(name)) for name in _SIDES)
     if "bid" in sides:
         table.refuse(bid > ask, sides["bid"], "is above the ask")
     if (np.isnan(price) & ~np.isnan(bid + ask)).any():
@@ -69,11 +67,6 @@ def _read_sound_quotes(table: Table, given: date | None) -> pd.DataFrame:
     if (one_sided := frame["price"].isna().to_numpy()).any():
         table.warnings.append(f"only one side is quoted, so there is no mid, in {table.which(one_sided)}")
     return drop_repeats(table, frame, keys, next(iter(sides.values())), "prices")
-
-
-def _prices(table: Table, column: int | None) -> Floats:
-    """A bond's price is a percentage of its face, and may carry the sign."""
-    return amounts(table, column, {**MULTIPLES, "%": 1.0})
 
 
 def _basis_of(text: str) -> str | None:

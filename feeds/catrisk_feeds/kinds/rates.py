@@ -8,33 +8,58 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from catrisk_feeds.headers import Heading
 from catrisk_feeds.kinds.rate_bases import basis_of
+from catrisk_feeds.kinds.rate_units import judge_unit, refuse_change_of_unit, stacked
 from catrisk_feeds.kinds.series import only_figure
+from catrisk_feeds.kinds.several_series import dated_blocks, keep_to_block, take_own_dates
 from catrisk_feeds.kinds.tenors import tenor_of
 from catrisk_feeds.options import RATE_BASES, column_setting, setting
 from catrisk_feeds.rows import date_columns, drop_repeats, keep_dated, require_one
-from catrisk_feeds.shares import FRACTION, PERCENT, declared_unit, fractions
-from catrisk_feeds.sheet import Days, Floats
+from catrisk_feeds.shares import fractions
+from catrisk_feeds.sheet import Floats
 from catrisk_feeds.table import Table, count, quoted
 from catrisk_feeds.values import amounts
 from catrisk_models.errors import InputError
 
-# As fractions, rates outside this range are not seen in the currencies that catastrophe risk trades in.
-_LOWEST, _HIGHEST = -0.02, 0.25
 _LONGEST_TENOR = 100
 # Ways of quoting one curve. Two money-market rates of one tenor are two markets.
 _CURVE_BASES = {"par", "zero", "discount"}
 _UNITS = setting("units", "percent", "fraction")
-_TWO_DECIMAL_PERCENT = re.compile(
-    r"^(dgs|dtb|gs|tb)\d|^(dff|effr|sofr|fedfunds)$|market yield on", re.IGNORECASE
-)
-_PUBLISHED_IN_PERCENT = re.compile(
-    r"ibor|eonia|e?str\b|sonia|saron|sveny|usgg|=rr|px_last|obs.value|yc\.b", re.I
-)
 
 
 def read_rates(table: Table, given: date | None) -> pd.DataFrame:
     """Rates are as published: par yields are not turned into zero rates, nor is compounding changed."""
+    first = next((column for column in table.headed() if tenor_of(table.headings[column].text)), None)
+    if "rate" in table.options.columns and (named := table.find("rate")) is not None:
+        take_own_dates(table, named)
+    elif first is not None and (blocks := dated_blocks(table, first)):
+        return _read_blocks(table, blocks, given)
+    return _read_curve(table, given)
+
+
+def _read_blocks(table: Table, blocks: list[range], given: date | None) -> pd.DataFrame:
+    """Tenors side by side, each with dates of its own."""
+    frames = []
+    for block in blocks:
+        headings = [
+            heading if column in block else Heading() for column, heading in enumerate(table.headings)
+        ]
+        # A terminal writes each series' name over its dates.
+        if not headings[block[1]].above and tenor_of(headings[block[0]].text):
+            headings[block[1]] = replace(headings[block[1]], above=headings[block[0]].text)
+        keep_to_block(view := replace(table, headings=headings), block)
+        frames.append(_read_curve(view, given))
+    frame = pd.concat(frames, ignore_index=True)
+    if frame["tenor"].isna().any() or frame.duplicated(["date", "tenor"]).any():
+        raise InputError(
+            f"{table.place}: holds several series that are not tenors of one curve; "
+            f"read one alone with {column_setting('rate')}"
+        )
+    return frame.sort_values(["date", "tenor"], kind="stable")
+
+
+def _read_curve(table: Table, given: date | None) -> pd.DataFrame:
     dated = date_columns(table)
     tenor = table.find("tenor")
     if tenor is not None and not table.is_filled(tenor):
@@ -54,7 +79,7 @@ def read_rates(table: Table, given: date | None) -> pd.DataFrame:
         require_one(table, table.find("symbol"), "series")
         tenors = np.array([[_tenor_of_column(table, c) if np.isnan(t) else t for c, t in by_column.items()]])
     _note_bases(table, columns, tenors)
-    rates = fractions(table, columns, "rates", partial(_judge, table, columns, days, tenors))
+    rates = fractions(table, columns, "rates", partial(judge_unit, table, columns, days, tenors))
     for place, column in enumerate(columns):
         table.refuse(np.abs(rates[:, place]) > 1, column, f"is over 100% a year; check it, and {_UNITS}")
     known = ~np.isnan(rates)
@@ -62,8 +87,8 @@ def read_rates(table: Table, given: date | None) -> pd.DataFrame:
         table.warnings.append(f"skipped {count(gaps, 'missing rate')} on dates that have other tenors")
     cells = replace(table, rows=table.rows[np.nonzero(known)[0]])
     table.skip(np.asarray(~known.any(axis=1)), "the rate is missing")
-    frame = drop_repeats(cells, _stacked(days, tenors, rates), ["date", "tenor"], columns[0], "rates")
-    _refuse_change_of_unit(cells, frame)
+    frame = drop_repeats(cells, stacked(days, tenors, rates), ["date", "tenor"], columns[0], "rates")
+    refuse_change_of_unit(cells, frame)
     return frame.sort_values(["date", "tenor"], kind="stable")
 
 
@@ -77,6 +102,9 @@ def _note_bases(table: Table, columns: list[int], tenors: Floats) -> None:
         basis = basis_of([heading.text, *(table.cell(index, column) for column in labels)])
         titles = {basis_of([line]) for line in table.preamble} - {None}
         basis = basis or (titles.pop() if len(titles) == 1 else None)
+        basis = basis or (basis_of([_series_in_name(table)]) if len(terms) == 1 else None)
+        # Beyond a year, a rate that is named after a money-market one is a swap on it.
+        basis = None if term > 1 and basis not in ("par", "zero") else basis
         if basis and table.quoted in RATE_BASES and basis != table.quoted:
             warning = f"the rates are taken as {RATE_BASES[table.quoted]}, but seem to be {RATE_BASES[basis]}"
             table.warnings += [] if warning in table.warnings else [warning]
@@ -88,10 +116,10 @@ def _note_bases(table: Table, columns: list[int], tenors: Floats) -> None:
         table.notes.append(f"by their name, {which} are {RATE_BASES[found]}")
 
 
-def _stacked(days: Days, tenors: Floats, rates: Floats) -> pd.DataFrame:
-    known = ~np.isnan(rates)
-    tenors = np.broadcast_to(tenors, rates.shape)
-    return pd.DataFrame({"date": days[np.nonzero(known)[0]], "tenor": tenors[known], "rate": rates[known]})
+def _series_in_name(table: Table) -> str:
+    """FRED names each file after its series, as in DTB3.csv."""
+    stem = table.file_name.partition(".")[0]
+    return stem if stem.isalnum() and basis_of([stem]) else ""
 
 
 def _tenors_in_headers(table: Table) -> dict[int, float]:
@@ -165,7 +193,7 @@ def _tenors_of_series(table: Table) -> Floats | None:
 def _tenor_of_column(table: Table, column: int) -> float:
     heading = table.headings[column]
     clues = [heading.own, *heading.below, *table.preamble]
-    clues += [table.cell(0, other) for other in table.spare()]
+    clues += [*(table.cell(0, other) for other in table.spare()), _series_in_name(table)]
     if (tenor := next(filter(None, map(tenor_of, clues)), None)) is None:
         table.notes.append("no tenor is stated, so the rate holds for every term")
         return np.nan
@@ -200,52 +228,3 @@ def _check_years(table: Table, tenors: Floats) -> None:
             "write them with their unit, as in 3M or 10Y"
         )
     table.notes.append("tenors are in years")
-
-
-def _judge(table: Table, columns: list[int], days: Days, tenors: Floats, rates: Floats) -> float | None:
-    """Small figures are fractions, unless they could be the near-zero percentages of 2009 to 2021."""
-    figures = rates[~np.isnan(rates)]
-    if figures.max() > _HIGHEST or figures.min() < _LOWEST:
-        return PERCENT
-    if unit := next(filter(None, map(declared_unit, table.preamble)), None):
-        return None if table.sheet.format == "workbook" else unit
-    headers = [table.headings[column].text for column in columns]
-    if np.allclose(figures, np.round(figures, 2), rtol=0, atol=1e-12):
-        if all(map(_TWO_DECIMAL_PERCENT.search, headers)):
-            return PERCENT
-        # Whole percentage points are typed by hand, and do not move from one day to the next.
-        frame = _stacked(days, tenors, rates)
-        previous = _previous(frame)
-        if ((previous != frame["rate"]) & previous.notna()).any() or any(
-            re.search(r"\d (Mo|Yr)$", h) for h in headers
-        ):
-            return None
-        table.warnings.append(
-            f"{figures[0]:g} is read as {figures[0]:.0%}; "
-            f"if it is a percentage, give {setting('units', 'percent')}"
-        )
-    elif any(map(_PUBLISHED_IN_PERCENT.search, [*headers, *table.preamble])):
-        return None
-    return FRACTION
-
-
-def _previous(frame: pd.DataFrame) -> "pd.Series[float]":
-    """Each rate's predecessor of the same tenor, if within a week."""
-    earlier = (
-        frame.sort_values("date").groupby("tenor", dropna=False)[["date", "rate"]].shift().loc[frame.index]
-    )
-    return earlier["rate"].where(frame["date"] - earlier["date"] <= pd.Timedelta(days=7))
-
-
-def _refuse_change_of_unit(cells: Table, frame: pd.DataFrame) -> None:
-    """A rate does not move thirtyfold, by over a point, within days; a column that changes unit does."""
-    rate, previous = frame["rate"].abs(), _previous(frame).abs()
-    low, high = np.minimum(rate, previous), np.maximum(rate, previous)
-    if (jumps := np.asarray((high > 30 * low) & (high > 0.01) & (low > 0))).any():
-        index = int(jumps.argmax())
-        raise cells.fault(
-            index,
-            None,
-            f"the rate jumps from {previous.iloc[index]:.4%} to {rate.iloc[index]:.4%}; "
-            "percentages and fractions seem to be mixed, so write them alike",
-        )

@@ -8,7 +8,9 @@ _TERM = re.compile(
     r"(d|days?|tage?|w|wks?|weeks?|wochen?|m|mos?|mths?|months?|monate?|mois"
     r"|y|yt|yrs?|years?|j|jahre?|ans?)(?![a-z])"
 )
-_OVERNIGHT = re.compile(r"\b(overnight|o/n|sofr|effr|dff|fedfunds|estr|€str|eonia|sonia|saron)\b|^on$")
+_OVERNIGHT = re.compile(
+    r"\b(overnight|o/n|sofr|effr|dff|fedfunds|estr|€str|eonia|sonia|saron|tonar?|corra|obfr|iudsoia)\b|^on$|strdclucon"
+)
 # Codes of FRED, the Federal Reserve Board, Bloomberg and Yahoo that leave the unit unsaid.
 _CODES = {
     re.compile(r"(?:dgs|gs|wgs|dswp|sveny|svenpy|riflgfcy|threefy|usgg)(\d+)(?:_n\.b| index)?"): 1.0,

@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from catrisk.functions.books import books, prune, remove_book, rename_book
     from catrisk.functions.explain import explain
     from catrisk.functions.fit import fit_events, fit_smile
     from catrisk.functions.history import history
     from catrisk.functions.jobs import cancel, job, jobs, result, retry, submit
     from catrisk.functions.price import grid, price, sample_paths
     from catrisk.functions.read import read
+    from catrisk.functions.record import compare, reopen, restatements, sign_off, trail, void
     from catrisk.functions.risk import risk, scenario
     from catrisk.functions.run import check, demo, run
     from catrisk.web.report import report
@@ -74,12 +76,14 @@ if TYPE_CHECKING:
 
 # Each name is imported when first used, so that the command line starts without numpy or a database driver.
 _NAMES_BY_MODULE = {
+    "catrisk.functions.books": "books prune remove_book rename_book",
     "catrisk.functions.explain": "explain",
     "catrisk.functions.fit": "fit_events fit_smile",
     "catrisk.functions.history": "history",
     "catrisk.functions.jobs": "cancel job jobs result retry submit",
     "catrisk.functions.price": "grid price sample_paths",
     "catrisk.functions.read": "read",
+    "catrisk.functions.record": "compare reopen restatements sign_off trail void",
     "catrisk.functions.risk": "risk scenario",
     "catrisk.functions.run": "check demo run",
     "catrisk.web.report": "report",
@@ -171,8 +175,10 @@ __all__ = [
     "Vasicek",
     "Weibull",
     "ZeroCurve",
+    "books",
     "cancel",
     "check",
+    "compare",
     "demo",
     "explain",
     "fit_events",
@@ -182,15 +188,23 @@ __all__ = [
     "job",
     "jobs",
     "price",
+    "prune",
     "read",
+    "remove_book",
+    "rename_book",
+    "reopen",
     "report",
+    "restatements",
     "result",
     "retry",
     "risk",
     "run",
     "sample_paths",
     "scenario",
+    "sign_off",
     "submit",
+    "trail",
+    "void",
 ]
 
 

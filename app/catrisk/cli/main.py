@@ -9,12 +9,14 @@ from typing import Annotated
 import typer
 
 from catrisk.cli import (
+    book,
     db,
     fit,
     history,
     jobs,
     price,
     read,
+    record,
     report,
     risk,
     run,
@@ -41,6 +43,12 @@ for command in (
     risk.risk,
     risk.scenario,
     report.report,
+    record.sign_off,
+    record.reopen,
+    record.compare,
+    record.void,
+    record.trail,
+    record.restatements,
     price.price,
     price.grid,
     price.paths,
@@ -56,6 +64,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(fit.app, name="fit")
+app.add_typer(book.app, name="book")
 app.add_typer(schedule.app, name="schedule")
 app.add_typer(token.app, name="token")
 app.add_typer(db.app, name="db")

@@ -16,6 +16,7 @@ from catrisk_models.spec import arrivals as spec
 
 _SAME_TIME = 1e-12
 _MAX_YEARS = 20_000
+_ONE = np.array(1.0)
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ class Arrivals(ABC):
         return partial(self.generating, times=times)
 
     @abstractmethod
+    def in_and_out(self, x: Array, y: Array, times: Array) -> Array:
+        """E[e^(x·Λ between the first two `times` + y·the rest of Λ up to the third)]. x and y broadcast."""
+
+    @abstractmethod
     def regimes(self, events: float, ends: Array) -> Regimes:
         """For successive periods with these `ends`, fine enough for `events` expected events in all."""
 
@@ -83,6 +88,10 @@ class Deterministic(Arrivals):
     def generating_by(self, times: Array) -> Callable[[Array], Array]:
         means = self._means(times)
         return lambda x: np.exp(x * means)
+
+    def in_and_out(self, x: Array, y: Array, times: Array) -> Array:
+        start, end, last = self._means(times).ravel()
+        return np.asarray(np.exp(x * (end - start) + y * (last - end + start)))
 
     def regimes(self, events: float, ends: Array) -> Regimes:
         def generating(x: Array, starts: Array, ends: Array) -> Array:
@@ -116,6 +125,10 @@ class GammaMixed(Arrivals):
 
     def generating(self, x: Array, times: Array) -> Array:
         return np.asarray(np.exp(self._log_generating(x, self._means(times))))
+
+    def in_and_out(self, x: Array, y: Array, times: Array) -> Array:
+        start, end, last = self._means(times)
+        return np.asarray(np.exp(self._log_generating(x * (end - start) + y * (last - end + start), _ONE)))
 
     def regimes(self, events: float, ends: Array) -> Regimes:
         draws, chances = self._rule(events)
@@ -174,6 +187,11 @@ class YearlyGammaMixed(Arrivals):
     def generating(self, x: Array, times: Array) -> Array:
         years = self._by_year(np.zeros(1), times)
         return np.asarray(np.exp(sum(self.year._log_generating(x, means) for means in years)))
+
+    def in_and_out(self, x: Array, y: Array, times: Array) -> Array:
+        years = self._by_year(np.zeros(1), times)
+        parts = (x * (end - start) + y * (last - end + start) for start, end, last in years)
+        return np.asarray(np.exp(sum(self.year._log_generating(part, _ONE) for part in parts)))
 
     def regimes(self, events: float, ends: Array) -> Regimes:
         """The regime is the draw of a calendar year that two periods share."""
@@ -262,6 +280,17 @@ class MarkovModulated(Arrivals):
             total += coefficient
         return total if np.iscomplexobj(x) else total.real
 
+    def in_and_out(self, x: Array, y: Array, times: Array) -> Array:
+        (start, end, last), states, shape = times, self.rates.size, np.broadcast_shapes(x.shape, y.shape)
+        before = np.tensordot(self.initial, self._transfer(y.ravel(), start), 1)
+        after = self._transfer(y.ravel(), last - end).sum(axis=1)
+        which = np.broadcast_to(np.arange(y.size).reshape(y.shape), shape).ravel()
+        flat, block, parts = np.broadcast_to(x, shape).ravel(), max(2**15 // states**2, 64), []
+        for at in range(0, flat.size, block):
+            rows, within = which[at : at + block], self._transfer(flat[at : at + block], end - start)
+            parts.append((before[:, None, rows] * within * after[:, rows]).sum(axis=(0, 1)))
+        return np.concatenate(parts).reshape(shape)
+
     def _directly(self, x: Array, times: Array) -> Array:
         x, times = np.broadcast_arrays(x, times)
         flat_x, flat_times, block = x.ravel(), times.ravel(), max(2**15 // self.rates.size**2, 64)
@@ -332,16 +361,14 @@ def _inflection_s(a: float, b: float, beta: float, age: float, time: float) -> f
     return a * today * -math.expm1(-b * time) * (1 + beta) / (1 + beta * today) / (1 + beta * then)
 
 
-def arrivals_of(law: spec.Arrivals, clock: Callable[[float], float] = float) -> Arrivals:
-    """`clock` turns years from today into the time that the arrivals have lived through."""
+def arrivals_of(law: spec.Arrivals, new_year: float | None = None) -> Arrivals:
+    """`new_year` is when a yearly draw is next made, on the arrivals' own clock."""
     match law:
         case spec.MarkovModulated():
             return _markov(law)
         case spec.NegativeBinomial() if law.dispersion > 1e-16 and law.rate > 0:
             mixed = GammaMixed(law.rate, law.dispersion, law.growth or 0.0)
-            if law.year_elapsed is None:
-                return mixed
-            return YearlyGammaMixed(mixed, clock(1 - law.year_elapsed % 1))
+            return mixed if new_year is None else YearlyGammaMixed(mixed, new_year)
         case spec.Poisson():
             return Deterministic(lambda time: law.rate * time)
         case spec.LogLinear() | spec.NegativeBinomial():

@@ -108,3 +108,16 @@ class Continuous:
             self.sliver_chances[kept],
             self.endless and bool(kept[-1]),
         )
+
+    def up_to(self, limit: float) -> Self:
+        """The sizes of `limit` or less."""
+        kept = self.sliver_sizes <= limit
+        endless = self.endless and bool(kept[-1])
+        return type(self)(
+            self.panels.up_to(limit), self.sliver_sizes[kept], self.sliver_chances[kept], endless
+        )
+
+    def times(self, factor: float) -> Self:
+        """With every probability multiplied by `factor`."""
+        panels = replace(self.panels, log_weight=self.panels.log_weight + math.log(factor))
+        return replace(self, panels=panels, sliver_chances=self.sliver_chances * factor)

@@ -88,6 +88,11 @@ class Panels:
         start = np.maximum(self.start[kept], size + self.shift)
         return replace(self, start=start, stop=self.stop[kept], row=self.row[kept])
 
+    def up_to(self, size: float) -> Self:
+        kept = self.start < size + self.shift
+        stop = np.minimum(self.stop[kept], size + self.shift)
+        return replace(self, start=self.start[kept], stop=stop, row=self.row[kept])
+
     def below(self, sizes: Array) -> tuple[Array, Array]:
         """P(Y ≤ size) and E[(size − Y)⁺] for each of `sizes`."""
         ends, mass, moment = self._running_sums

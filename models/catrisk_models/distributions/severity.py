@@ -71,13 +71,42 @@ class Severity:
             return 0.0
         return self.continuous.unresolved(scale) if self.continuous else 0.0
 
-    def counting(self, threshold: float, *, excess: bool = False) -> "Severity":
-        """Only the events of `threshold` or more; or, with `excess`, the amounts by which they exceed it."""
-        kept = self.sizes > threshold * (1 + TIE) if excess else self.sizes >= threshold * (1 - TIE)
-        shift = threshold if excess else 0.0
-        steps = np.append(self.steps[self.steps > threshold] - shift, [] if excess else [threshold])
-        continuous = self.continuous and self.continuous.above(threshold, shift)
-        return Severity(self.sizes[kept] - shift, self.chances[kept], steps, continuous)
+    def at_least(self, threshold: float) -> "Severity":
+        """Only the events of `threshold` or more."""
+        return _above(self, threshold, False)
+
+    def excess_over(self, threshold: float) -> "Severity":
+        """Only the events that exceed `threshold`, and the amounts by which they do."""
+        return _above(self, threshold, True)
+
+    def limited_to(self, cap: float) -> "Severity":
+        return _limited(self, cap)
+
+    def normalised(self) -> "Severity":
+        """Given that an event counts."""
+        continuous = self.continuous and self.continuous.times(1 / self.mass)
+        return Severity(self.sizes, self.chances / self.mass, self.steps, continuous)
+
+
+@remembered(256)
+def _above(severity: Severity, threshold: float, excess: bool) -> Severity:
+    sizes, steps = severity.sizes, severity.steps
+    kept = sizes > threshold * (1 + TIE) if excess else sizes >= threshold * (1 - TIE)
+    shift = threshold if excess else 0.0
+    steps = np.append(steps[steps > threshold] - shift, [] if excess else [threshold])
+    continuous = severity.continuous and severity.continuous.above(threshold, shift)
+    return Severity(sizes[kept] - shift, severity.chances[kept], steps, continuous)
+
+
+@remembered(256)
+def _limited(severity: Severity, cap: float) -> Severity:
+    kept, continuous = severity.sizes < cap * (1 - TIE), severity.continuous
+    beyond = continuous.mass_above(cap) if continuous else 0.0
+    sizes, chances = severity.sizes[kept], severity.chances[kept]
+    if capped := beyond + float(severity.chances[~kept].sum()):
+        sizes, chances = np.append(sizes, cap), np.append(chances, capped)
+    steps = np.append(severity.steps[severity.steps < cap], [cap] if beyond else [])
+    return Severity(sizes, chances, steps, continuous and continuous.up_to(cap))
 
 
 @remembered(64)

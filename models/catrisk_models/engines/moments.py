@@ -7,17 +7,21 @@ is from the true one is not known here: compare with the exact engine to see it.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from scipy import integrate, optimize, special
 
+from catrisk_models.contracts import SoFar, terms_of
+from catrisk_models.contracts.index import IndexTerms
+from catrisk_models.contracts.write_down import WriteDownTerms
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.perils import Peril, mean_loss, perils_of
-from catrisk_models.distributions.severity import TIE
+from catrisk_models.distributions.severity import TIE, Severity
+from catrisk_models.engines.exact.covered import after_event_terms, covered_perils, past_losses, summed
 from catrisk_models.engines.exact.engine import price_strip
 from catrisk_models.engines.exact.equity import trigger_loss
-from catrisk_models.engines.exact.index import FUTURE_CAP, FUTURE_UNIT
-from catrisk_models.engines.exact.schedule import coupon_times, reset_times
 from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.rates import discount
 from catrisk_models.spec import instruments as spec
@@ -41,7 +45,9 @@ def approximate_price(request: Request) -> tuple[float, float]:
             match contract, model:
                 case spec.EuropeanOption() | spec.CatEquityPut(), CatEquity():
                     value, error = _on_share(contract, model, request, law)
-                case spec.CatBond() | spec.LossWarranty(), LossIndex():
+                case spec.ExcessOfLoss(), _:
+                    raise _meaningless("instrument.type: a total loss does not tell the size of each event")
+                case spec.LayerContract(), LossIndex():
                     value, error = _on_layer(contract, model, request, law)
                 case spec.IndexContract(), LossIndex():
                     value, error = _on_index(contract, model, request, law)
@@ -51,7 +57,8 @@ def approximate_price(request: Request) -> tuple[float, float]:
         value = error = math.nan
     if not math.isfinite(value + error):
         raise AccuracyError("the request's numbers are too extreme for the moments engine")
-    return max(float(value), 0.0), float(error)
+    # Only a payoff that the user drew can be worth less than nothing.
+    return float(value) if isinstance(contract, spec.IndexPayoff) else max(float(value), 0.0), float(error)
 
 
 def _meaningless(reason: str) -> InputError:
@@ -111,8 +118,9 @@ class _Total:
         return np.array([value, error + scale * (found.error[0] + _AIM)])
 
 
-def _total(perils: tuple[Peril, ...], time: float, law: str) -> _Total:
-    mean, variance = mean_loss(perils, time), 0.0
+def _total(perils: tuple[Peril, ...], time: float, law: str, past: tuple[Severity, ...] = ()) -> _Total:
+    mean = mean_loss(perils, time) + sum(one.moment(1) for one in past)
+    variance = sum(max(one.moment(2) - one.moment(1) ** 2, 0.0) for one in past)
     for peril in perils:
         if events := peril.events(time):
             variance += events * peril.severity.moment(2)
@@ -140,6 +148,9 @@ def _on_share(
     if isinstance(option, spec.CatEquityPut):
         if option.trigger.events is not None:
             raise _meaningless("instrument.trigger.events: a total loss does not tell the number of events")
+        if option.cover != (0.0, expiry):
+            name = "loss_period_start" if option.cover[0] else "loss_period_end"
+            raise _meaningless(f"instrument.{name}: one total loss does not tell which part of it counts")
         level = trigger_loss(option, model) * (1 + TIE) - (market.accrued_loss or 0.0)
         plain = spec.EuropeanOption(right="put", strike=option.strike, expiry=expiry)
     perils = perils_of(model.perils, expiry)
@@ -157,60 +168,53 @@ def _on_share(
 
 
 def _on_index(contract: spec.IndexContract, model: LossIndex, request: Request, law: str) -> Array:
-    period, accrued = max(contract.period_end, 0.0), request.market.accrued_loss or 0.0
-    total, parity = _total(perils_of(model.perils, period), period, law), np.zeros(2)
-    if isinstance(contract, spec.IndexOption) and contract.right == "call":
-        # A call less a put is linear in the loss, which spares integrating over the tail.
-        mean, put = np.array([accrued + total.mean]), contract.replace(right="put")
-        both = [_without_events(request, each, accrued_loss=mean)[:, 0] for each in (contract, put)]
-        contract, parity = put, both[0] + both[1] * [-1, 1]
-    terms = dict(contract)
-    levels = [terms[name] for name in ("strike", "lower", "upper") if name in terms]
-    scale = max(levels, default=0.0)
-    if "premium" in terms:
-        levels = [terms["premium"] * ratio for ratio in (FUTURE_CAP, scale / FUTURE_UNIT)]
-        scale = FUTURE_UNIT
+    terms, accrued = cast(IndexTerms, terms_of(contract)), request.market.accrued_loss or 0.0
+    total, parity = _total(covered_perils(contract, model), contract.cover[1], law), np.zeros(2)
+    if slope := terms.final_slope:
+        # What grows with the index is linear in the loss, which spares integrating over the tail.
+        levels = sorted({0.0, *terms.levels})
+        payoffs = tuple(float(terms.settlement(SoFar(), level)) - slope * level for level in levels)
+        bounded = spec.IndexPayoff(
+            levels=levels,
+            payoffs=payoffs,
+            expiry=contract.expiry,
+            loss_period_start=contract.loss_period_start,
+            loss_period_end=contract.loss_period_end,
+        )
+        linear = bounded.replace(levels=(0.0,), payoffs=(0.0,), final_slope=slope)
+        parity = _without_events(request, linear, accrued_loss=np.array([accrued + total.mean]))[:, 0]
+        contract = bounded
 
     def payoff(losses: Array) -> Array:
         return _without_events(request, contract, accrued_loss=accrued + losses)
 
-    return parity + total.expect(payoff, [level - accrued for level in levels], scale)
+    return parity + total.expect(payoff, [level - accrued for level in terms.levels], terms.scale)
 
 
-def _on_layer(
-    contract: spec.CatBond | spec.LossWarranty, model: LossIndex, request: Request, law: str
-) -> Array:
+def _on_layer(contract: spec.LayerContract, model: LossIndex, request: Request, law: str) -> Array:
     if contract.basis == "occurrence":
         raise _meaningless("instrument.basis: a total loss does not tell the size of each occurrence")
-    if contract.basis == "annual" and len(reset_times(contract)) > 1:
+    terms, market = cast(WriteDownTerms[Any], terms_of(contract)), request.market
+    of_severity, is_annual = partial(after_event_terms, contract=contract), contract.basis == "annual"
+    past = past_losses(market, model, contract.expiry, terms.counted, of_severity)
+    earlier = [loss for loss in past if is_annual and loss.years_back]
+    if (is_annual and len(contract.risk_year_ends) > 1) or any(loss.rest for loss in earlier):
         raise _meaningless("instrument.basis: one total loss does not tell the loss of each risk year")
-    market, perils = request.market, perils_of(model.perils, contract.expiry)
-    if contract.franchise:
-        perils = tuple(peril.counting(contract.franchise) for peril in perils)
-    start, gone = contract.attachment - (market.accrued_loss or 0.0), market.written_down or 0.0
-    width = (getattr(contract, "exhaustion", None) or contract.attachment) - contract.attachment
-
-    def written_down(losses: Array) -> Array:
-        layer = np.maximum(losses - start, 0) / width if width else losses > start + TIE * contract.attachment
-        return np.array([np.minimum(gone + layer, 1), np.zeros_like(losses)])
-
-    def expected(time: float) -> Array:
-        return _total(perils, time, law).expect(written_down, [start, start + (1 - gone) * width], 1.0)
-
-    def present(time: float) -> float:
-        return discount(market.rate, model.short_rate, time)
-
-    def left_of(amount: float, time: float, at_risk: float = 1.0) -> Array:
-        share, error = at_risk * expected(time)
-        return np.array([amount * (1 - share), abs(amount) * error])
-
-    if isinstance(contract, spec.LossWarranty):
-        return contract.limit * present(contract.expiry) * expected(contract.expiry)
-    value, period = (
-        left_of(present(contract.expiry), contract.expiry, 1 - contract.recovery),
-        1 / contract.coupons_per_year,
+    certain, developing = summed(past[len(earlier) :])
+    gone = (market.written_down or 0.0) + sum(
+        terms.layer_share(summed(loss for loss in earlier if loss.years_back == year)[0])
+        for year in {loss.years_back for loss in earlier}
     )
-    for time in coupon_times(contract):
-        floating = present(time - period) - present(time) if contract.floating else 0.0
-        value += left_of(contract.coupon * period * present(time) + floating, time)
-    return contract.face * value
+    accrued, (attachment, width) = certain + (market.accrued_loss or 0.0), contract.layer
+    perils, kinks = covered_perils(contract, model), attachment - accrued + np.array([0, 1 - gone]) * width
+
+    def left(losses: Array) -> Array:
+        return np.array([1 - terms.share_lost(SoFar(accrued + losses, 0, gone)), np.zeros_like(losses)])
+
+    safe, at_risk = terms.present_values(partial(discount, market.rate, model.short_rate))
+    value = np.array([safe + at_risk.pop(0.0, 0.0) * (1 - terms.share_lost(terms.today(market))), 0.0])
+    for time, amount in at_risk.items():
+        value += [amount, abs(amount)] * _total(perils, time, law, developing).expect(
+            left, kinks.tolist(), 1.0
+        )
+    return value

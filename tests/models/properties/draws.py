@@ -261,4 +261,6 @@ def scale_of(request):
     terms = request["instrument"]
     if terms["type"].startswith("cat_future"):
         return 25_000
+    if terms["type"] == "index_payoff":
+        return max(*map(abs, terms["payoffs"]), abs(terms.get("final_slope", 0)) * terms["levels"][-1])
     return next(terms[name] for name in ("strike", "face", "limit", "upper") if name in terms)

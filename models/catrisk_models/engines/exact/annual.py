@@ -6,7 +6,6 @@ by regime.
 """
 
 import math
-from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -16,10 +15,9 @@ from scipy import fft
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.arrivals import Regimes
 from catrisk_models.distributions.perils import Peril
-from catrisk_models.distributions.severity import TIE
+from catrisk_models.distributions.severity import TIE, Severity
 from catrisk_models.engines.exact.atoms import atoms_of, common_unit
 from catrisk_models.engines.exact.compound import Compound
-from catrisk_models.engines.exact.schedule import SAME_TIME
 from catrisk_models.errors import AccuracyError
 
 MAX_MOVES = 2500
@@ -29,6 +27,19 @@ _ROUGH_AIM = 1e-5
 _MANY_ROWS = 2000
 _MAX_STEPS = 2**17
 _MAX_CELLS = 2**24
+
+
+@dataclass
+class RiskYear:
+    """A risk year from `start`, and the weights of its dates, of which the last is its end.
+
+    `distance` is how far its certain losses are below the attachment, and `past` holds its developing ones.
+    """
+
+    start: float
+    weights: dict[float, float]
+    distance: float
+    past: tuple[Severity, ...] = ()
 
 
 class _Years:
@@ -62,8 +73,9 @@ class _Years:
         if self.source.size > MAX_MOVES:
             raise AccuracyError(_TOO_MANY)
 
-    def law(self, start: float, ends: list[float], is_layered: bool) -> Compound:
-        """The losses from `start`, with a case for each end and move."""
+    def law(self, year: RiskYear, is_layered: bool) -> Compound:
+        """The year's losses, with a case for each of its dates and each move."""
+        start, ends = year.start, sorted(year.weights)
 
         def generating(peril: Peril, regimes: Regimes, picks: Array, x: Array) -> Array:
             starts = np.full(len(ends), peril.clock(start))
@@ -76,7 +88,7 @@ class _Years:
         functions = tuple(partial(generating, *part) for part in parts)
         # A layer asks about thousands of amounts, and barely feels the ends of so many rows.
         is_crowded = is_layered and sum(severity.steps.size for severity in severities) > _MANY_ROWS
-        return Compound(severities, functions, effort, sums_single_events=not is_crowded)
+        return Compound(severities, functions, effort, sums_single_events=not is_crowded).plus(year.past)
 
 
 _TOO_MANY = f"the annual basis is limited to {MAX_MOVES:,} joint moves of the perils' random intensities"
@@ -138,39 +150,27 @@ class _Lattice:
 
 def annual_share_left(
     perils: tuple[Peril, ...],
-    resets: tuple[float, ...],
-    times: tuple[float, ...],
-    weights: tuple[float, ...],
-    attachment: float,
+    risk_years: list[RiskYear],
     width: float,
-    accrued: float,
     intact: float,
+    slack: float,
     aim: float,
 ) -> tuple[float, float]:
-    """The sum over `times` of weight·E[1 − w(time)], and a bound on its error."""
+    """The sum over the years' dates of weight·E[1 − w(date)], and a bound on its error."""
     if intact <= 0:
         return 0.0, 0.0
-    years = _Years(perils, resets)
-    dates: list[dict[float, float]] = [{reset: 0.0} for reset in resets]
-    for time, weight in zip(times, weights, strict=True):
-        year = dates[bisect_left(resets, time - SAME_TIME)]
-        year[time] = year.get(time, 0.0) + weight
-    laws = [
-        years.law(start, sorted(year), width > 0) for start, year in zip((0.0, *resets), dates, strict=False)
-    ]
-    cash = [[year[time] for time in sorted(year)] for year in dates]
-    distances = [attachment - accrued] + [attachment] * (len(resets) - 1)
-    room = intact * width
-    multiple = _steps_for_atoms(perils, room, distances) if width else 0
-    most = min(_MAX_STEPS, _MAX_CELLS // (years.source.size * max(map(len, dates))))
-    steps = (_FIRST_STEPS if len(resets) > 1 else 1) if width else 0
+    years = _Years(perils, tuple(max(year.weights) for year in risk_years))
+    laws = [years.law(year, width > 0) for year in risk_years]
+    cash = [[year.weights[time] for time in sorted(year.weights)] for year in risk_years]
+    distances, room = [year.distance for year in risk_years], intact * width
+    multiple = _steps_for_atoms(laws, room, distances) if width else 0
+    most = min(_MAX_STEPS, _MAX_CELLS // (years.source.size * max(map(len, cash))))
+    steps = (_FIRST_STEPS if len(laws) > 1 else 1) if width else 0
     settle_for = aim if steps <= 1 else _ROUGH_AIM
     while True:
         steps = multiple * math.ceil(steps / multiple) if multiple else steps
         lattice = _Lattice(room, steps, multiple > 0)
-        value, coarseness, error = _convolve(
-            years, laws, cash, distances, lattice, TIE * attachment, settle_for
-        )
+        value, coarseness, error = _convolve(years, laws, cash, distances, lattice, slack, settle_for)
         is_fine = coarseness <= aim or steps >= most
         if is_fine and (settle_for == aim or error <= aim):
             return intact * value, intact * (coarseness + error)
@@ -179,11 +179,11 @@ def annual_share_left(
         settle_for = aim
 
 
-def _steps_for_atoms(perils: tuple[Peril, ...], room: float, distances: list[float]) -> int:
+def _steps_for_atoms(laws: list[Compound], room: float, distances: list[float]) -> int:
     """A number of steps that puts every atom on a node, as do its multiples; 0 if there is none."""
-    sizes = np.concatenate([peril.severity.sizes for peril in perils])
+    sizes = np.concatenate([one.sizes for one in {one: None for law in laws for one in law.severities}])
     sizes = sizes[(sizes > 0) & (sizes <= 1.01 * (max(distances) + room))]
-    amounts = np.append(sizes, np.abs([room, *distances[:2]]))
+    amounts = np.append(sizes, np.abs([room, *distances]))
     unit = common_unit(amounts[amounts > TIE * room]) if sizes.size else 0.0
     return round(room / unit) if unit and room / unit <= _MAX_STEPS / 8 else 0
 
@@ -206,9 +206,9 @@ def _convolve(
     for count, (law, weights, distance) in enumerate(zip(laws, cash, distances, strict=True), start=1):
         # An error matters as much as its move is likely, and as the cash that depends on its date.
         likelihood = np.abs(state[0].sum(axis=1))[years.source]
-        net_positions = np.abs(weights)
-        net_positions[-1] += sum(abs(weight) for later in cash[count:] for weight in later)
-        roots = np.sqrt(np.outer(net_positions, likelihood) + 1e-20).reshape(-1, 1)
+        at_stake = np.abs(weights)
+        at_stake[-1] += sum(abs(weight) for later in cash[count:] for weight in later)
+        roots = np.sqrt(np.outer(at_stake, likelihood) + 1e-20).reshape(-1, 1)
         year, errors = lattice.year(law, distance, slack, aim / len(laws) / roots.sum() / roots, count == 1)
         year = year.reshape(len(year), len(weights), -1, nodes)
         errors = errors.reshape(len(weights), -1) @ likelihood

@@ -105,7 +105,7 @@ def lattice_unit(severity: Severity, reach: float) -> float:
     return common_unit(sizes) if sizes.size else 0.0
 
 
-def lattice_law(generating: Generating, steps: Array, chances: Array, mass: float, count: int) -> Array:
+def lattice_weights(generating: Generating, steps: Array, chances: Array, mass: float, count: int) -> Array:
     """The weights of the totals 0 to count − 1, when events have these whole sizes and `mass` in all."""
     length = fft.next_fast_len(4 * count, real=True)
     damping = np.exp(np.arange(count) * (-DAMPING / length))
@@ -147,13 +147,15 @@ def _peril_atoms(
     most = int(min(most_events(envelope, total, mass), reach / sizes[0], 1e9))
     unit = lattice_unit(severity, reach)
     if unit and (count := int(min(reach, most * sizes[-1]) / unit + 0.5) + 1) <= budget:
-        weights = lattice_law(generating, np.rint(sizes / unit).astype(int), chances, mass, count)
+        weights = lattice_weights(generating, np.rint(sizes / unit).astype(int), chances, mass, count)
         return Atoms(unit * np.arange(count), weights)
     if sizes.size > LONG_TABLE:
         # Beyond the first few thousand, a long table's sums are too light to be worth more than frequencies.
         budget = min(budget, max(budget // 8, 2**14))
     # Sum the atoms one more event at a time, the likeliest counts first in line for the budget.
-    counts = lattice_law(generating, np.ones(1, int), np.array([total]), mass, min(most, budget // 16) + 1)
+    counts = lattice_weights(
+        generating, np.ones(1, int), np.array([total]), mass, min(most, budget // 16) + 1
+    )
     likelihood = np.abs(counts).max(axis=0)
     later = likelihood[::-1].cumsum()[::-1]
     one, sums = Atoms(sizes, chances[None] / total), Atoms(np.zeros(1), np.ones((1, 1)))

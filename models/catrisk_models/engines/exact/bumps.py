@@ -5,15 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from catrisk_models.distributions.perils import peril_of
+from catrisk_models.distributions.perils import peril_of, seasonal_time
 from catrisk_models.engines.exact.equity import trigger_loss
-from catrisk_models.engines.exact.schedule import coupon_times, reset_times
 from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex, LossIndex
 from catrisk_models.spec.instruments import (
-    CatBond,
     CatEquityPut,
     CatFutureOption,
+    Coupon,
+    ExcessOfLoss,
     IndexContract,
+    IndexPayoff,
     LayerContract,
     Trigger,
 )
@@ -21,7 +22,10 @@ from catrisk_models.spec.losses import Losses, Premium
 from catrisk_models.spec.market import ZeroCurve
 from catrisk_models.spec.request import Request
 
-LOSS_AMOUNTS = ("strike", "lower", "upper", "premium", "attachment", "exhaustion", "franchise")
+TRIGGERS = ("strike", "lower", "upper", "attachment", "exhaustion")
+"""The totals at which a contract's payoff bends or jumps."""
+
+_LOSS_AMOUNTS = (*TRIGGERS, "premium", "franchise", "event_deductible", "event_cap", "aggregate_deductible")
 
 
 def pinned(request: Request) -> Request:
@@ -33,10 +37,10 @@ def pinned(request: Request) -> Request:
         and contract.trigger.events is None
     ):
         contract = contract.replace(trigger=Trigger.model_construct(loss=trigger_loss(contract, model)))
-    if isinstance(contract, CatBond):
-        contract = contract.replace(coupon_times=coupon_times(contract))
+    if coupons := getattr(contract, "schedule", None):
+        contract = contract.replace(coupons=coupons, coupon=0.0, floating=False, coupon_times=None)
     if isinstance(contract, LayerContract) and contract.basis == "annual":
-        contract = contract.replace(reset_times=reset_times(contract))
+        contract = contract.replace(reset_times=contract.risk_year_ends)
     return request.replace(instrument=contract)
 
 
@@ -93,23 +97,35 @@ def frequency(request: Request, step: float) -> Request:
 
 def time(request: Request, step: float) -> Request:
     """`step` years later, with no event in between."""
-    contract = request.instrument
+    contract, market = request.instrument, request.market
     changes: dict[str, object] = {"expiry": contract.expiry - step}
-    if isinstance(contract, IndexContract):
-        changes["loss_period_end"] = contract.period_end - step
+    for name in ("loss_period_start", "loss_period_end"):
+        if (at := getattr(contract, name, None)) is not None:
+            changes[name] = at - step
     for name in ("coupon_times", "reset_times"):
         if times := getattr(contract, name, None):
             changes[name] = tuple(max(at - step, 0.0) for at in times)
+    if coupons := getattr(contract, "coupons", None):
+        changes["coupons"] = tuple(_nearer(coupon, min(step, coupon.time)) for coupon in coupons)
+    if market.past_events:
+        market = market.replace(
+            past_events=tuple(one.replace(age=one.age + step) for one in market.past_events)
+        )
 
     def later(losses: Losses) -> Losses:
         arrivals, season = losses.arrivals, losses.season
-        lived = peril_of(losses).clock(step) if season else step
+        lived = seasonal_time(season, step)
         arrivals = arrivals.aged(step, lived)
         if arrivals is losses.arrivals and not season:
             return losses
-        return losses.replace(arrivals=arrivals, season=season and season.replace(start=season.start + step))
+        return losses.replace(arrivals=arrivals, season=season and season.later(step))
 
-    return _each_peril(request.replace(instrument=contract.replace(**changes)), later)
+    return _each_peril(request.replace(instrument=contract.replace(**changes), market=market), later)
+
+
+def _nearer(coupon: Coupon, step: float) -> Coupon:
+    floats_from = None if coupon.floats_from is None else coupon.floats_from - step
+    return coupon.replace(time=coupon.time - step, floats_from=floats_from)
 
 
 def size(request: Request, step: float) -> Request:
@@ -119,15 +135,24 @@ def size(request: Request, step: float) -> Request:
         jump = model.jump.replace(location=model.jump.location * growth, scale=model.jump.scale * growth)
         return request.replace(model=model.replace(jump=jump))
     market = market.replace(accrued_loss=(market.accrued_loss or 0.0) / growth)
+    if past := market.past_events:
+        market = market.replace(past_events=tuple(event.replace(loss=event.loss / growth) for event in past))
     if isinstance(model, CatEquity):
         if isinstance(contract, CatEquityPut) and (loss := contract.trigger.loss) is not None:
             contract = contract.replace(trigger=contract.trigger.replace(loss=loss / growth))
         return request.replace(
             instrument=contract, model=model.replace(drop=model.drop * growth), market=market
         )
-    amounts = {name: amount / growth for name in LOSS_AMOUNTS if (amount := getattr(contract, name, None))}
+    amounts: dict[str, object] = {
+        name: amount / growth for name in _LOSS_AMOUNTS if (amount := getattr(contract, name, None))
+    }
     if isinstance(contract, CatFutureOption):
         del amounts["strike"]
+    elif isinstance(contract, ExcessOfLoss):
+        amounts["limit"] = contract.limit / growth
+    elif isinstance(contract, IndexPayoff):
+        amounts["levels"] = tuple(level / growth for level in contract.levels)
+        amounts["final_slope"] = contract.final_slope * growth
     if isinstance(contract, LayerContract) and contract.franchise and _is_an_atom(contract.franchise, model):
         del amounts["franchise"]
     return request.replace(instrument=contract.replace(**amounts), market=market)

@@ -11,12 +11,11 @@ import numpy as np
 
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.perils import Generating
-from catrisk_models.engines.exact.atoms import atoms_of, lattice_law, most_events
+from catrisk_models.engines.exact.atoms import atoms_of, lattice_weights, most_events
 from catrisk_models.engines.exact.fourier import Transform
 from catrisk_models.engines.exact.inversion import ROUNDING
 from catrisk_models.engines.exact.nufft import frequencies, power_of_two, spectra
-from catrisk_models.engines.exact.share import Shocks
-from catrisk_models.engines.exact.untriggered import shifted
+from catrisk_models.engines.exact.share import Shocks, shifted
 
 _MAX_COUNTS = 128
 _MAX_TOTALS = 2**14
@@ -28,7 +27,7 @@ def untriggered_by_count(
 ) -> Transform | None:
     """At z = power + 2πik/period for k below `count`; None where the totals cannot be listed this way."""
     random = [index for index, peril in enumerate(shocks.perils) if peril.arrivals.random]
-    if len(random) != 1 or any(severity.density for severity in shocks.severities):
+    if len(random) != 1 or shocks.has_uncounted or any(severity.density for severity in shocks.severities):
         return None
     (which,), tilt = random, power * shocks.drop
     severity, generating, kappa = shocks.severities[which], shocks.functions[which], shocks.kappas[which]
@@ -43,7 +42,7 @@ def untriggered_by_count(
     counts = np.arange(int(most) + 2)[:, None]
 
     def count_weights(function: Generating) -> Array:
-        return lattice_law(function, np.ones(1, int), np.array([mass]), 1.0, counts.size)
+        return lattice_weights(function, np.ones(1, int), np.array([mass]), 1.0, counts.size)
 
     # Each count's totals carry its weight, so that those of the unlikely counts may be left out.
     scales = np.abs(count_weights(functions[which])).T + 1e-18

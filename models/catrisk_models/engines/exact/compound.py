@@ -13,23 +13,24 @@ import numpy as np
 
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.memory import remembered
-from catrisk_models.distributions.perils import Peril
-from catrisk_models.distributions.severity import TIE
+from catrisk_models.distributions.perils import Peril, once
+from catrisk_models.distributions.severity import TIE, Severity
 from catrisk_models.engines.exact.atoms import LONG_TABLE, atoms_of
-from catrisk_models.engines.exact.combs import spacing_near
 from catrisk_models.engines.exact.inversion import AIM, MAX_FREQUENCIES, REACH, Estimate, span_for
+from catrisk_models.engines.exact.lattice import exact_unit, lattice_probability
 from catrisk_models.engines.exact.level import Level, Paths
 from catrisk_models.engines.exact.nufft import power_of_two
-from catrisk_models.engines.exact.staircase import exact_unit, staircase_below
+from catrisk_models.engines.exact.periodicity import spacing_near
 
 Aim = Array | float
 """The error to settle for, or a column of them by case."""
 
 FIRST_COUNT = 256
-_MOST_BEFORE_STAIRS = 2**16
-_MAX_STAIRS = 64
+_MOST_BEFORE_LATTICE = 2**16
+_MAX_LATTICE_CASES = 64
 """The most cases for which a staircase is counted step by step."""
 _MAX_CELLS = 2**22
+_MAX_PAST_SINGLES = 24
 
 # Tops are this times a power of two, so that round amounts, and small bumps of them, stay within a level.
 _RUNG = 1.0905077
@@ -45,7 +46,20 @@ class Compound(Paths):
     """Questions about L, each answered at the level and resolution that it needs."""
 
     _levels: dict[tuple[float, int], Level] = field(default_factory=dict, init=False)
-    _stairs: dict[float, Estimate] = field(default_factory=dict, init=False)
+    _on_lattice: dict[float, Estimate] = field(default_factory=dict, init=False)
+
+    def plus(self, past: tuple[Severity, ...]) -> "Compound":
+        """With one more independent event of each of these severities."""
+        if not past:
+            return self
+        return replace(
+            self,
+            severities=self.severities + past,
+            functions=self.functions + (once,) * len(past),
+            effort=self.effort + len(past),
+            # The work of summing single events apart grows with the square of their number.
+            sums_single_events=self.sums_single_events and len(past) <= _MAX_PAST_SINGLES,
+        )
 
     @cached_property
     def nothing(self) -> Array:
@@ -55,7 +69,7 @@ class Compound(Paths):
     def counts(self, top: float) -> list[int]:
         """The numbers of frequencies to try in turn."""
         span, spacing = span_for(self.effort), spacing_near(self.severities, self.functions, REACH * top)
-        most = max(min(MAX_FREQUENCIES, power_of_two(_MAX_CELLS / self._cases)), 4096)
+        most = max(min(MAX_FREQUENCIES, power_of_two(_MAX_CELLS / max(self._cases, self._rows / 4))), 4096)
         first = power_of_two(max(FIRST_COUNT * span / 4, min(3 * span * top / spacing, 64 * most)))
         return [first << step for step in range(0, 12, 2) if first << step < most] + [max(most, first)]
 
@@ -98,20 +112,20 @@ class Compound(Paths):
 
     def _probability(self, amounts: Array, slack: Array, aim: Aim) -> Estimate:
         atoms = 0 if self.needs_continuous_event else sum(one.sizes.size for one in self.severities)
-        has_stairs = atoms > 2 and self._rows <= _MAX_STAIRS
+        is_discrete = atoms > 2 and self._rows <= _MAX_LATTICE_CASES
 
         def most_frequencies(top: float) -> float:
             """Those beyond which counting the steps is quicker."""
-            if not has_stairs or (atoms <= LONG_TABLE and any(one.density for one in self.severities)):
+            if not is_discrete or (atoms <= LONG_TABLE and any(one.density for one in self.severities)):
                 return math.inf
             unit = exact_unit(self.severities, top)
-            return max(top / unit / 2000, 1024) if unit else _MOST_BEFORE_STAIRS
+            return max(top / unit / 2000, 1024) if unit else _MOST_BEFORE_LATTICE
 
         def ask(level: Level, at: Array) -> Estimate:
             return level.below(amounts[at], slack[at])
 
         value, error = self._solve(amounts, ask, aim, most_frequencies)
-        for at in np.flatnonzero((error > 2 * aim).any(axis=0)) if has_stairs else ():
+        for at in np.flatnonzero((error > 2 * aim).any(axis=0)) if is_discrete else ():
             counted = self._by_steps(float(amounts[at] + slack[at]), aim)
             if counted.error.max() < error[:, at].max():
                 value[:, at], error[:, at] = counted
@@ -119,14 +133,14 @@ class Compound(Paths):
 
     def _by_steps(self, amount: float, aim: Aim) -> Estimate:
         """P(L ≤ amount) by case, from the staircase of the atoms and the smoother law of the other paths."""
-        if amount not in self._stairs:
-            value, error = staircase_below(self.severities, self.functions, self.effort, amount)
+        if amount not in self._on_lattice:
+            value, error = lattice_probability(self.severities, self.functions, self.effort, amount)
             if self.mix is not None:
                 value, error = self.mix @ value, np.abs(self.mix) @ error
-            if len(self._stairs) > 1000:
-                self._stairs.clear()
-            self._stairs[amount] = Estimate(value, error)
-        value, error = self._stairs[amount]
+            if len(self._on_lattice) > 1000:
+                self._on_lattice.clear()
+            self._on_lattice[amount] = Estimate(value, error)
+        value, error = self._on_lattice[amount]
         if any(severity.density for severity in self.severities):
             others = replace(self, needs_continuous_event=True).below(np.array([amount]), aim=aim)
             return Estimate(value + others.value[:, 0], error + others.error[:, 0])
@@ -158,11 +172,19 @@ class Compound(Paths):
 
 
 @remembered(128)
-def compound_of(perils: tuple[Peril, ...], times: tuple[float, ...], mix: tuple[float, ...] = ()) -> Compound:
-    """The total loss at each of these rising `times`, or the sum over them with the weights `mix`."""
+def compound_of(
+    perils: tuple[Peril, ...],
+    times: tuple[float, ...],
+    mix: tuple[float, ...] = (),
+    past: tuple[Severity, ...] = (),
+) -> Compound:
+    """The total loss at each of these rising `times`, or the sum over them with the weights `mix`.
+
+    It includes one event of each severity in `past`.
+    """
     return Compound(
         tuple(peril.severity for peril in perils),
         tuple(peril.generating(times) for peril in perils),
         sum(peril.effort(times[-1]) for peril in perils),
         np.array([mix]) if mix else None,
-    )
+    ).plus(past)

@@ -1,21 +1,21 @@
 """The exact engine's door: a request at one point or many, priced and held to the tolerance."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.engines.exact.equity import value_equity
+from catrisk_models.engines.exact.excess_of_loss import value_excess_of_loss
 from catrisk_models.engines.exact.exponential import value_on_exponential
 from catrisk_models.engines.exact.index import value_on_losses
 from catrisk_models.engines.exact.inversion import TOLERANCE
 from catrisk_models.engines.exact.layers import value_layer
 from catrisk_models.engines.exact.points import Points, Valuation
 from catrisk_models.errors import AccuracyError
-from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex, LossIndex
-from catrisk_models.spec.instruments import CatBond, CatEquityPut, EuropeanOption, IndexContract, LossWarranty
 from catrisk_models.spec.request import Request
 
 STRIP_FIELDS = frozenset(
@@ -24,6 +24,16 @@ STRIP_FIELDS = frozenset(
 """The fields of an instrument or market that a strip may vary."""
 
 TOO_EXTREME = "the request's numbers are too extreme for floating point"
+
+_BY_FAMILY: dict[tuple[str, str | None], Callable[[Any, Any, Points], Valuation]] = {
+    ("cat_equity", None): value_equity,
+    ("exponential_index", None): value_on_exponential,
+    ("loss_index", None): value_on_losses,
+    ("loss_index", "cat_bond"): value_layer,
+    ("loss_index", "ilw"): value_layer,
+    ("loss_index", "excess_of_loss"): value_excess_of_loss,
+}
+"""By type of model and of contract. None stands for the model's other contracts."""
 
 
 class Strip(NamedTuple):
@@ -37,21 +47,15 @@ class Strip(NamedTuple):
 def valuation(points: Points) -> Valuation:
     """Prices with whatever errors they reach."""
     contract, model = points.request.instrument, points.request.model
+    value = _BY_FAMILY.get((model.type, contract.type)) or _BY_FAMILY.get((model.type, None))
+    if value is None:
+        raise TypeError(f"no transform prices a {model.type} model")
     try:
         # Overflow in a moment that is only being tried out is ordinary; one that matters spoils the error.
         with np.errstate(all="ignore"):
-            match contract, model:
-                case EuropeanOption() | CatEquityPut(), CatEquity():
-                    return value_equity(contract, model, points)
-                case CatBond() | LossWarranty(), LossIndex():
-                    return value_layer(contract, model, points)
-                case IndexContract(), LossIndex():
-                    return value_on_losses(contract, model, points)
-                case IndexContract(), ExponentialIndex():
-                    return value_on_exponential(contract, model, points)
+            return value(contract, model, points)
     except (OverflowError, ZeroDivisionError) as error:
         raise AccuracyError(TOO_EXTREME) from error
-    raise TypeError(f"{model.type} does not price {contract.type}")
 
 
 def price_strip(request: Request, **columns: ArrayLike) -> Strip:

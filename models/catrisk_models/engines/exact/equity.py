@@ -15,8 +15,8 @@ from catrisk_models.engines.exact.inversion import AIM, SAFETY, Estimate
 from catrisk_models.engines.exact.points import Points, Valuation
 from catrisk_models.engines.exact.share import Shocks, shocks_of
 from catrisk_models.engines.exact.triggers import (
+    EnoughDiscreteLoss,
     EnoughLoss,
-    EnoughLossOnStairs,
     enough_events,
     enough_loss,
     reachable_events,
@@ -33,7 +33,8 @@ def value_equity(option: EuropeanOption | CatEquityPut, model: CatEquity, points
     present = discount(market.rate, model.short_rate, expiry)
     forwards = points["spot"] * (math.exp(-(market.dividend_yield or 0.0) * expiry) / present)
     factor = Factor.of(model, expiry, forward_variance(model.volatility, model.short_rate, expiry))
-    shocks = shocks_of(perils_of(model.perils, expiry), model.drop, expiry)
+    period = option.cover if isinstance(option, CatEquityPut) else None
+    shocks = shocks_of(perils_of(model.perils, expiry), model.drop, expiry, period)
     law = _triggered(option, model, market, shocks) if isinstance(option, CatEquityPut) else shocks
     log_strikes = np.log(strikes / forwards)
     if law is None:
@@ -41,7 +42,7 @@ def value_equity(option: EuropeanOption | CatEquityPut, model: CatEquity, points
     elif shocks.effort and any(shocks.kappas):
         puts, error = fourier_puts(law, factor, log_strikes)
         if isinstance(law, EnoughLoss) and error.max() > 2 * AIM:
-            puts, error = _again_on_stairs(law, factor, log_strikes, Estimate(puts, error))
+            puts, error = _again_on_lattice(law, factor, log_strikes, Estimate(puts, error))
     elif law is shocks:
         puts, error = factor_puts(factor, log_strikes)
     else:
@@ -60,7 +61,7 @@ def trigger_loss(put: CatEquityPut, model: CatEquity) -> float:
     trigger = put.trigger
     if trigger.loss is not None:
         return trigger.loss
-    perils = perils_of(model.perils, put.expiry, priced=False)
+    perils = perils_of(model.perils, put.cover[1], priced=False, start=put.cover[0])
     if trigger.times_mean_total is not None:
         name, multiple, mean = "times_mean_total", trigger.times_mean_total, mean_loss(perils, put.expiry)
     else:
@@ -76,30 +77,31 @@ def trigger_loss(put: CatEquityPut, model: CatEquity) -> float:
 
 def _triggered(put: CatEquityPut, model: CatEquity, market: Market, shocks: Shocks) -> LogDistribution | None:
     """The shocks on the paths that meet the trigger; None if there are none."""
+    may_count = any(peril.events(put.expiry) for peril in shocks.counted)
     if put.trigger.events is not None:
         needed = put.trigger.events - (market.accrued_events or 0)
         if needed <= 0:
             return shocks
-        return enough_events(shocks, needed) if shocks.effort and needed <= reachable_events(shocks) else None
+        return enough_events(shocks, needed) if may_count and needed <= reachable_events(shocks) else None
     loss = trigger_loss(put, model)
     level, slack = loss - (market.accrued_loss or 0.0), TIE * abs(loss)
     level = 0.0 if abs(level) <= slack else level
-    if level < 0 and not (shocks.effort and any(severity.lowest for severity in shocks.severities)):
+    if level < 0 and not (may_count and any(severity.lowest for severity in shocks.severities)):
         return shocks
-    return enough_loss(shocks, level, slack) if shocks.effort else None
+    return enough_loss(shocks, level, slack) if may_count else None
 
 
-def _again_on_stairs(law: EnoughLoss, factor: Factor, log_strikes: Array, first: Estimate) -> Estimate:
+def _again_on_lattice(law: EnoughLoss, factor: Factor, log_strikes: Array, first: Estimate) -> Estimate:
     """A second try at the puts that a table's many sums may have kept from their aim."""
     shocks, (puts, error) = law.shocks, first
     atoms = sum(severity.sizes.size for severity in shocks.severities)
     if atoms <= 2 or shocks.random or any(severity.lowest for severity in shocks.severities):
         return first
     at, exceeded = np.flatnonzero(error > 2 * AIM), _chance(law, shocks)
-    on_stairs = EnoughLossOnStairs(shocks, law.level, law.slack, 1 - exceeded.value.item())
-    second = fourier_puts(on_stairs, factor, log_strikes[at])
+    on_lattice = EnoughDiscreteLoss(shocks, law.level, law.slack, 1 - exceeded.value.item())
+    second = fourier_puts(on_lattice, factor, log_strikes[at])
     at_level = factor_puts(factor, log_strikes[at] - shocks.compensation + shocks.drop * law.level).value
-    errors = second.error + at_level * exceeded.error
+    errors = second.error + (1.0 if shocks.has_uncounted else at_level) * exceeded.error
     better = errors < error[at]
     puts[at[better]], error[at[better]] = second.value[better], errors[better]
     return Estimate(puts, error)
@@ -108,7 +110,7 @@ def _again_on_stairs(law: EnoughLoss, factor: Factor, log_strikes: Array, first:
 def _chance(law: LogDistribution, shocks: Shocks) -> Estimate:
     """The probability of the paths that `law` covers."""
     if isinstance(law, EnoughLoss) and not any(severity.lowest for severity in shocks.severities):
-        below = compound_of(shocks.perils, (shocks.expiry,)).below(np.array([law.level]), slack=law.slack)
+        below = compound_of(shocks.counted, (shocks.expiry,)).below(np.array([law.level]), slack=law.slack)
         return Estimate(1 - below.value[0], below.error[0])
     for detail in range(law.max_detail(1) + 1):
         rows, noise = law.line(0.0, 1.0, 1, detail)

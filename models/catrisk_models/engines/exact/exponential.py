@@ -81,7 +81,7 @@ class _ExponentialIndex(Index):
 
 
 def value_on_exponential(contract: IndexContract, model: ExponentialIndex, points: Points) -> Valuation:
-    expiry, period = contract.expiry, max(contract.period_end, 0.0)
+    expiry, period = contract.expiry, contract.cover[1] - contract.cover[0]
     rate = zero_rate(points.request.market.rate, expiry)
     # Either measure makes the index grow at the rate; without a correction it then stands still.
     forwards = points["index_level"] * math.exp(rate * (expiry if model.correction else period))

@@ -74,7 +74,7 @@ class LogDistribution(ABC):
         """Some values of X that have positive probability."""
 
     def spacing(self, period: float) -> float:
-        """How close together the spikes of the law may be; see `comb_spacing`."""
+        """How close together the spikes of the law may be; see `spike_spacing`."""
         return math.inf
 
     def max_detail(self, count: int) -> int:

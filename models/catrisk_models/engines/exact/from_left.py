@@ -9,7 +9,7 @@ import numpy as np
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.severity import TIE, Severity
 from catrisk_models.engines.exact.atoms import common_unit
-from catrisk_models.engines.exact.combs import finest_feature
+from catrisk_models.engines.exact.periodicity import finest_feature
 
 _ORDER = 5
 _CLEARANCE = 16

@@ -10,18 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catrisk_models.contracts import terms_of
+from catrisk_models.contracts.index import FUTURE_CAP, FUTURE_UNIT
 from catrisk_models.distributions.perils import peril_of
 from catrisk_models.engines.exact import bumps
 from catrisk_models.engines.exact.engine import TOO_EXTREME, first_price, valuation
-from catrisk_models.engines.exact.index import FUTURE_CAP, FUTURE_UNIT, revision_of
+from catrisk_models.engines.exact.index import revision_of
 from catrisk_models.engines.exact.points import Points, Valuation
 from catrisk_models.errors import AccuracyError
 from catrisk_models.rates import discount, forward_variance
 from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex, LossIndex
 from catrisk_models.spec.instruments import (
-    CatBond,
     CatEquityPut,
     CatFuture,
+    ExcessOfLoss,
     IndexContract,
     IndexOption,
     IndexSpread,
@@ -31,9 +33,9 @@ from catrisk_models.spec.request import Request, market_fields
 
 _NAMES = ("delta", "gamma", "vega", "theta", "rho", "frequency", "size", "accrued_loss")
 
-_FINE, _COARSE, _OVER_STAIRS = 1e-6, 1e-4, 2e-3
-_MANY_STAIRS = 1000
-_AMOUNTS = (*bumps.LOSS_AMOUNTS, "accrued_loss", "spot", "index_level")
+_FINE, _COARSE, _OVER_ATOMS = 1e-6, 1e-4, 2e-3
+_MANY_ATOMS = 1000
+_AMOUNTS = (*bumps.TRIGGERS, "premium", "accrued_loss", "spot", "index_level")
 
 
 class _Bump(NamedTuple):
@@ -73,8 +75,8 @@ def _differences(request: Request) -> tuple[float, float, dict[str, float]]:
     greeks = {"theta": 0.0}
     for (name, bump), moved_price in zip(directions.items(), prices, strict=False):
         slope = change(bump, _FINE, moved_price) / _FINE
-        if name in ("size", "accrued_loss") and _has_stairs(request):
-            slope = second_order(bump, _OVER_STAIRS)
+        if name in ("size", "accrued_loss") and _is_discrete(request):
+            slope = second_order(bump, _OVER_ATOMS)
         elif 0 < abs(slope) < 1e-3 * scale:
             # Rounding would show in so small a difference.
             slope = second_order(bump, _COARSE)
@@ -94,14 +96,15 @@ def _differences(request: Request) -> tuple[float, float, dict[str, float]]:
 def _directions(request: Request) -> dict[str, _Bump]:
     """The bumps that need a price of their own."""
     contract, model = request.instrument, request.model
-    pays_losses = isinstance(contract, IndexOption | IndexSpread) and isinstance(model, LossIndex)
+    pays_losses = isinstance(contract, IndexOption | IndexSpread | ExcessOfLoss) and isinstance(
+        model, LossIndex
+    )
     directions = {"frequency": _Bump(bumps.frequency, 1.0), "size": _Bump(bumps.size, -1.0, pays_losses)}
     if (volatility := bumps.volatility_of(request)) is not None:
         directions["vega"] = _Bump(bumps.volatility, volatility or 0.1)
     if contract.expiry:
         directions["theta"] = _Bump(bumps.time, contract.expiry)
-    has_coupons = isinstance(contract, CatBond) and (contract.coupon or contract.floating)
-    if has_coupons or isinstance(model, ExponentialIndex):
+    if getattr(contract, "coupons", None) or isinstance(model, ExponentialIndex):
         directions["rho"] = _Bump(bumps.rate, 1 / max(contract.expiry, 0.1))
     if not isinstance(contract, IndexContract) and "accrued_loss" in market_fields(contract, model.type):
         directions["accrued_loss"] = _Bump(bumps.accrued_loss, -_room(request))
@@ -112,10 +115,11 @@ def _strips(requests: list[Request]) -> Iterator[tuple[list[int], Valuation]]:
     """The places of the requests that differ only in amounts, and their valuation together."""
     strips: dict[object, list[int]] = {}
     for index, request in enumerate(requests):
-        contract, market = request.instrument, request.market
-        trigger = market.accrued_loss if isinstance(contract, CatEquityPut) else None
-        franchise = contract.franchise if isinstance(contract, LayerContract) else None
-        key = (id(request.model), id(market.rate), contract.expiry, trigger, franchise)
+        fields = vars(request.instrument) | vars(request.market)
+        shared = [value for name, value in fields.items() if name not in _AMOUNTS]
+        if isinstance(request.instrument, CatEquityPut):
+            shared.append(request.market.accrued_loss)
+        key = tuple(one if isinstance(one, float) else (id(one),) for one in (request.model, *shared))
         strips.setdefault(key, []).append(index)
     for members in strips.values():
         first, *others = (vars(requests[at].instrument) | vars(requests[at].market) for at in members)
@@ -142,7 +146,7 @@ def _rho(request: Request, price: float, delta: float) -> float:
     return math.log(after / before) / 0.1 * (price - (request.market.spot or 0.0) * delta)
 
 
-def _has_stairs(request: Request) -> bool:
+def _is_discrete(request: Request) -> bool:
     """Whether a long table of sizes meets a sharp trigger. The slope is then that across many steps."""
     contract, model = request.instrument, request.model
     if isinstance(contract, CatEquityPut):
@@ -151,7 +155,7 @@ def _has_stairs(request: Request) -> bool:
         is_sharp = isinstance(contract, LayerContract) and not getattr(contract, "exhaustion", None)
     if not is_sharp or isinstance(model, ExponentialIndex):
         return False
-    return sum(peril_of(losses).severity.sizes.size for losses in model.perils) > _MANY_STAIRS
+    return sum(peril_of(losses).severity.sizes.size for losses in model.perils) > _MANY_ATOMS
 
 
 def _room(request: Request) -> float:
@@ -160,11 +164,15 @@ def _room(request: Request) -> float:
     fields = {name: value for name, value in vars(contract).items() if value is not None}
     if isinstance(contract, CatEquityPut):
         amounts = [contract.trigger.loss or 0.0]
+    elif isinstance(contract, ExcessOfLoss):
+        amounts = [
+            contract.aggregate_deductible + contract.limit * k for k in range(contract.reinstatements + 2)
+        ]
     elif premium := fields.get("premium"):
         amounts = [FUTURE_CAP * premium, fields.get("strike", math.inf) * premium / FUTURE_UNIT]
     else:
-        amounts = [fields[name] for name in bumps.LOSS_AMOUNTS if name in fields and name != "franchise"]
-    accrued = request.market.accrued_loss or 0.0
+        amounts = [fields[name] for name in bumps.TRIGGERS if name in fields] or list(fields["levels"])
+    accrued = float(terms_of(contract).today(request.market).accrued_loss)
     return max(min(abs(amount - accrued) for amount in amounts), 1e-3 * accrued) or max(*amounts, 1.0)
 
 

@@ -5,10 +5,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from catrisk_models.contracts.index import FUTURE_CAP, FUTURE_UNIT, IndexTerms
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.levy import Factor
-from catrisk_models.distributions.perils import mean_loss, perils_of
+from catrisk_models.distributions.perils import mean_loss
 from catrisk_models.engines.exact.compound import compound_of
+from catrisk_models.engines.exact.covered import covered_perils
 from catrisk_models.engines.exact.inversion import AIM, Estimate
 from catrisk_models.engines.exact.points import Points, Valuation, groups
 from catrisk_models.engines.exact.reestimation import reestimated_put
@@ -20,12 +22,9 @@ from catrisk_models.spec.instruments import (
     CatFutureOption,
     IndexContract,
     IndexOption,
+    IndexPayoff,
     IndexSpread,
 )
-
-FUTURE_UNIT = 25_000.0
-"""What a future pays for each unit of loss ratio."""
-FUTURE_CAP = 2.0
 
 _UNREVISED = Factor()
 
@@ -40,8 +39,10 @@ class Index(ABC):
     def puts(self, strikes: Array, aims: Array | float = AIM) -> Estimate:
         """E[(strike − I)⁺], aiming for an error of this share of the strike."""
 
-    def put_spreads(self, lower: Array, upper: Array) -> Estimate:
-        aims = AIM * np.maximum((upper - lower) / upper, 0.1) / 2
+    def put_spreads(self, lower: Array, upper: Array, aim: float | None = None) -> Estimate:
+        """E[min((upper − I)⁺, upper − lower)]. An `aim` is a share of that width."""
+        widths = (upper - lower) / upper
+        aims = np.maximum(aim * widths, 1e-9) / 2 if aim else AIM * np.maximum(widths, 0.1) / 2
         high, low = self.puts(upper, aims), self.puts(lower, aims)
         return Estimate(high.value - low.value, high.error + low.error)
 
@@ -60,7 +61,7 @@ class SummedIndex(Index):
 
     def __init__(self, contract: IndexContract, model: LossIndex, accrued: Array) -> None:
         self.accrued, self.period = accrued, max(contract.period_end, 0.0)
-        self.perils = perils_of(model.perils, self.period)
+        self.perils = covered_perils(contract, model)
         self.law = compound_of(self.perils, (self.period,))
         self.factor, self.growth = revision_of(contract, model)
 
@@ -77,14 +78,14 @@ class SummedIndex(Index):
                 value[at], error[at] = reestimated_put(self.law, self.factor, self.accrued[at], strike, aim)
         return Estimate(value * strikes, error * strikes)
 
-    def put_spreads(self, lower: Array, upper: Array) -> Estimate:
+    def put_spreads(self, lower: Array, upper: Array, aim: float | None = None) -> Estimate:
         if not self.factor.is_constant:
-            return super().put_spreads(lower, upper)
+            return super().put_spreads(lower, upper, aim)
         value, error = np.zeros((2, upper.size))
         widths, ends = upper - lower, upper / self.growth - self.accrued
         for (width,), at in groups(widths).items():
             if width:
-                (value[at],), (error[at],) = self.law.below(ends[at], width / self.growth)
+                (value[at],), (error[at],) = self.law.below(ends[at], width / self.growth, aim=aim or AIM)
         return Estimate(value * widths, error * widths)
 
 
@@ -105,6 +106,10 @@ def value_on_index(contract: IndexContract, index: Index, points: Points, presen
             upper = points["upper"]
             value, error = _spread(index, points["lower"], upper, contract.right)
             return Valuation(present * value, present * error, upper)
+        case IndexPayoff():
+            terms = IndexTerms.of_payoff(contract)
+            value, error = _piecewise_linear(index, terms, np.ones(points.size))
+            return Valuation(present * value, present * error, terms.scale)
         case CatFuture():
             unit = FUTURE_UNIT / points["premium"]
             value, error = _spread(index, np.zeros(points.size), FUTURE_CAP * points["premium"], "call")
@@ -122,6 +127,22 @@ def value_on_index(contract: IndexContract, index: Index, points: Points, presen
                 present * unit * value, present * unit * error, np.maximum(points["strike"], FUTURE_UNIT)
             )
     raise TypeError(f"{contract.type} is not a contract on an index")
+
+
+def _piecewise_linear(index: Index, terms: IndexTerms, ones: Array) -> Estimate:
+    """The last payoff, less a put spread for each stretch between levels, plus a call beyond them."""
+    rises, (value, error) = np.diff(terms.payoffs), np.outer([terms.payoffs[-1], 0.0], ones)
+    aim = AIM / max(np.abs(rises).sum() / terms.scale, 1.0)
+    for lower, upper, rise in zip(terms.levels, terms.levels[1:], rises.tolist(), strict=False):
+        if slope := rise / (upper - lower):
+            spread = index.put_spreads(lower * ones, upper * ones, aim)
+            value -= slope * np.clip(spread.value, 0.0, upper - lower)
+            error += abs(slope) * spread.error
+    if terms.final_slope:
+        call = _option(index, terms.levels[-1] * ones, "call")
+        value += terms.final_slope * call.value
+        error += abs(terms.final_slope) * call.error
+    return Estimate(value, error)
 
 
 def _option(index: Index, strikes: Array, right: str) -> Estimate:

@@ -1,77 +1,164 @@
 """Bonds and warranties: payments weighted by the share of a layer that is expected to be left."""
 
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby, pairwise
+from typing import Any, cast
+
 import numpy as np
 
-from catrisk_models.distributions.perils import perils_of
-from catrisk_models.distributions.severity import TIE
-from catrisk_models.engines.exact.annual import annual_share_left
+from catrisk_models.contracts import terms_of
+from catrisk_models.contracts.base import exceeds
+from catrisk_models.contracts.write_down import WriteDownTerms
+from catrisk_models.distributions.perils import Peril
+from catrisk_models.distributions.severity import TIE, Severity
+from catrisk_models.engines.exact.annual import RiskYear, annual_share_left
 from catrisk_models.engines.exact.compound import compound_of
+from catrisk_models.engines.exact.covered import (
+    PastLoss,
+    after_event_terms,
+    covered_perils,
+    past_losses,
+    summed,
+    with_severities,
+)
 from catrisk_models.engines.exact.inversion import AIM, Estimate
+from catrisk_models.engines.exact.nth_event import after_skipping, at_most
 from catrisk_models.engines.exact.points import Points, Valuation, groups
-from catrisk_models.engines.exact.schedule import coupon_times, reset_times
 from catrisk_models.rates import discount
 from catrisk_models.spec.dynamics import LossIndex
-from catrisk_models.spec.instruments import CatBond, LayerContract, LossWarranty
+from catrisk_models.spec.instruments import SAME_TIME, LayerContract
+from catrisk_models.spec.market import Market
 
 
-def value_layer(contract: CatBond | LossWarranty, model: LossIndex, points: Points) -> Valuation:
-    rate = points.request.market.rate
-    present = discount(rate, model.short_rate, contract.expiry)
-    if isinstance(contract, LossWarranty):
-        scale, safe, at_risk = contract.limit, present, {contract.expiry: -present}
-    else:
-        scale, safe = contract.face, contract.recovery * present
-        at_risk = {contract.expiry: present - safe}
-        for time in coupon_times(contract) if contract.coupon or contract.floating else ():
-            value = discount(rate, model.short_rate, time)
-            coupon = value * contract.coupon / contract.coupons_per_year
-            if contract.floating:
-                coupon += discount(rate, model.short_rate, time - 1 / contract.coupons_per_year) - value
-            at_risk[time] = at_risk.get(time, 0.0) + coupon
+def _terms(contract: LayerContract) -> WriteDownTerms[Any]:
+    return cast(WriteDownTerms[Any], terms_of(contract))
+
+
+def value_layer(contract: LayerContract, model: LossIndex, points: Points) -> Valuation:
+    terms, market = _terms(contract), points.request.market
+    safe, at_risk = terms.present_values(partial(discount, market.rate, model.short_rate))
+    # What is paid today is paid on today's estimates, which have not developed.
+    today = at_risk.pop(0.0, 0.0) if market.past_events else 0.0
+    at_risk = at_risk or {0.0: 0.0}
     exposure = sum(map(abs, at_risk.values()))
     times = tuple(sorted(at_risk))
     weights = tuple(at_risk[time] / (exposure or 1.0) for time in times)
-    left, error = share_left(contract, model, points, times, weights, AIM / max(exposure / 2, 1.0))
+    aim = AIM / max(exposure / terms.scale / 2, 1.0)
+    payments = _Payments(model, covered_perils(contract, model), times, weights, aim)
+    if contract.basis == "aggregate" and not market.past_events:
+        left, error = payments.on_many_totals(contract, points)
+    else:
+        left, error = np.array([payments.share_left(*point) for point in points.each(contract)]).T
     most = 1 - points["written_down"]
     gains, debts = sum(w for w in weights if w > 0), sum(w for w in weights if w < 0)
-    left = np.minimum(np.maximum(left, most * debts), most * gains)
-    return Valuation(scale * (safe + exposure * left), scale * exposure * error, scale)
+    value = safe + exposure * np.minimum(np.maximum(left, most * debts), most * gains)
+    if today:
+        each = ((_terms(one), state) for one, state in points.each(contract))
+        value += today * (1 - np.array([one.share_lost(one.today(state)) for one, state in each]))
+    return Valuation(value, exposure * error, terms.scale)
 
 
-def share_left(
-    contract: LayerContract,
-    model: LossIndex,
-    points: Points,
-    times: tuple[float, ...],
-    weights: tuple[float, ...],
-    aim: float,
-) -> Estimate:
-    """The sum over `times` of weight·E[1 − w(time)], where w is the share written down."""
-    perils = perils_of(model.perils, contract.expiry)
-    if contract.franchise:
-        perils = tuple(peril.counting(contract.franchise) for peril in perils)
-    attachments, accrued, intact = points["attachment"], points["accrued_loss"], 1 - points["written_down"]
-    is_layered = isinstance(contract, CatBond) and (contract.exhaustion or "exhaustion" in points.columns)
-    ends = points["exhaustion"] if is_layered else attachments
-    value, error = np.zeros((2, points.size))
-    if contract.basis == "aggregate":
-        law = compound_of(perils, times, weights)
-        for (width,), at in groups(ends - attachments).items():
-            left = law.below(ends[at] - accrued[at], width, TIE * accrued[at], aim)
+@dataclass
+class _Payments:
+    """Its methods give the sum over `times` of weight·E[1 − w(time)], where w is the share written down."""
+
+    model: LossIndex
+    perils: tuple[Peril, ...]
+    times: tuple[float, ...]
+    weights: tuple[float, ...]
+    aim: float
+
+    def on_many_totals(self, contract: LayerContract, points: Points) -> Estimate:
+        """The aggregate basis with nothing developing, where all the points share one distribution."""
+        attachments, accrued = points["attachment"], points["accrued_loss"]
+        intact = 1 - points["written_down"]
+        is_layered = contract.layer[1] or "exhaustion" in points.columns
+        widths = intact * ((points["exhaustion"] if is_layered else attachments) - attachments)
+        total, (value, error) = compound_of(self.perils, self.times, self.weights), np.zeros((2, points.size))
+        for (width,), at in groups(widths).items():
+            left = total.below(attachments[at] + width - accrued[at], width, TIE * accrued[at], self.aim)
             value[at], error[at] = left.value[0], left.error[0]
-        return Estimate(value, error)
-    for (attachment, end, so_far, share), at in groups(attachments, ends, accrued, intact).items():
-        width = end - attachment
-        if contract.basis == "annual":
-            value[at], error[at] = annual_share_left(
-                perils, reset_times(contract), times, weights, attachment, width, so_far, share, aim
-            )
-            continue
-        # An excess that would use up the layer by itself need not be capped.
-        law = compound_of(tuple(peril.counting(attachment, excess=True) for peril in perils), times, weights)
-        if width:
-            left = law.shortfall(np.array([share * width]), aim)
-            value[at], error[at] = left.value[0] / width, left.error[0] / width
-        else:
-            value[at], error[at] = share * law.nothing[0], 1e-12
-    return Estimate(value, error)
+        return Estimate(intact * value, intact * error)
+
+    def share_left(self, contract: LayerContract, market: Market) -> tuple[float, float]:
+        if (intact := 1 - (market.written_down or 0.0)) <= 0:
+            return 0.0, 0.0
+        on_basis = {"aggregate": self._aggregate, "annual": self._annual, "occurrence": self._occurrence}
+        return on_basis[contract.basis](contract, market, intact)
+
+    def _past(self, contract: LayerContract, market: Market) -> list[PastLoss]:
+        of_severity = partial(after_event_terms, contract=contract)
+        return past_losses(market, self.model, contract.expiry, _terms(contract).counted, of_severity)
+
+    def _aggregate(self, contract: LayerContract, market: Market, intact: float) -> tuple[float, float]:
+        (attachment, width), (certain, developing) = contract.layer, summed(self._past(contract, market))
+        accrued, total = (
+            certain + (market.accrued_loss or 0.0),
+            compound_of(self.perils, self.times, self.weights, developing),
+        )
+        end = np.array([attachment + intact * width - accrued])
+        left = total.below(end, intact * width, TIE * accrued, self.aim)
+        return intact * left.value.item(), intact * left.error.item()
+
+    def _annual(self, contract: LayerContract, market: Market, intact: float) -> tuple[float, float]:
+        (attachment, width), resets = contract.layer, contract.risk_year_ends
+        past = self._past(contract, market)
+        years = []
+        for _, losses in groupby((loss for loss in past if loss.years_back), lambda loss: loss.years_back):
+            certain, developing = summed(losses)
+            if developing:
+                years.append(RiskYear(0.0, {0.0: 0.0}, attachment - certain, developing))
+            else:
+                intact -= float(_terms(contract).layer_share(certain))
+        certain, developing = summed(loss for loss in past if not loss.years_back)
+        distance = attachment - certain - (market.accrued_loss or 0.0)
+        to_come = [RiskYear(0.0, {resets[0]: 0.0}, distance, developing)]
+        to_come += [RiskYear(start, {end: 0.0}, attachment) for start, end in pairwise(resets)]
+        for time, weight in zip(self.times, self.weights, strict=True):
+            time = min(time, resets[-1])
+            year = next(year for year, end in zip(to_come, resets, strict=True) if time - SAME_TIME <= end)
+            year.weights[time] = year.weights.get(time, 0.0) + weight
+        return annual_share_left(self.perils, years + to_come, width, intact, TIE * attachment, self.aim)
+
+    def _occurrence(self, contract: LayerContract, market: Market, intact: float) -> tuple[float, float]:
+        """An excess that would use up the layer by itself need not be capped."""
+        attachment, width = contract.layer
+
+        def excess(loss: float) -> float:
+            counted = _terms(contract).counted(loss)
+            return float(counted - attachment) if exceeds(counted, attachment) else 0.0
+
+        def excesses(severity: Severity) -> Severity:
+            return after_event_terms(severity, contract).excess_over(attachment)
+
+        past = past_losses(market, self.model, contract.expiry, excess, excesses)
+        perils = with_severities(self.perils, lambda severity: severity.excess_over(attachment))
+        skips = max((contract.nth_event or 1) - 1 - (market.accrued_events or 0), 0)
+        value = error = 0.0
+        for chance, skips_left, counted in _ways_to_skip(past, skips):
+            certain, developing = summed(counted)
+            if not width:
+                quiet = np.prod([1 - severity.mass for severity in developing]) * (not certain)
+                left, doubt = intact * quiet * (at_most(perils, self.times, skips_left) @ self.weights), 1e-11
+            else:
+                total, doubt = after_skipping(perils, self.times, self.weights, skips_left, developing)
+                found = total.shortfall(np.array([intact * width - certain]), self.aim)
+                left, doubt = found.value.item() / width, doubt + found.error.item() / width
+            value, error = value + chance * left, error + chance * doubt
+        return value, error
+
+
+def _ways_to_skip(past: list[PastLoss], skips: int) -> list[tuple[float, int, list[PastLoss]]]:
+    """How past events may use up the `skips` events that take nothing.
+
+    Each way has its probability, the skips that are left for events to come, and the past events that count.
+    """
+    ways, chances = [], np.eye(skips + 1)[skips]
+    for at, loss in enumerate(past):
+        ways.append((float(chances[0]), 0, past[at:]))
+        hit = 1.0 if loss.certain else min(loss.rest.mass, 1.0) if loss.rest else 0.0
+        chances[0] = 0.0
+        chances = (1 - hit) * chances + hit * np.append(chances[1:], 0.0)
+    ways += [(chance, left, []) for left, chance in enumerate(chances.tolist())]
+    return [way for way in ways if way[0] > 1e-16]

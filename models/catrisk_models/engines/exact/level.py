@@ -31,7 +31,7 @@ from catrisk_models.engines.exact.inversion import (
     span_for,
 )
 from catrisk_models.engines.exact.nufft import evaluate, frequencies, spectra
-from catrisk_models.engines.exact.transforms import size_transform
+from catrisk_models.engines.exact.transforms import severity_transform
 from catrisk_models.errors import AccuracyError
 
 
@@ -48,6 +48,11 @@ class Paths:
     """Whether the paths that have only atoms are left out."""
     sums_single_events: bool = True
     """Whether paths with one continuous event may be summed apart. That visits every row, for each amount."""
+
+    @cached_property
+    def doubt(self) -> float:
+        """The probability of an event that its severity's own approximation may have misplaced."""
+        return 0.0
 
     def transform(self, exponents: Iterable[Array]) -> Array:
         """E[Π f(Y)] by case, given E[f(Y) − 1] for each peril."""
@@ -69,7 +74,7 @@ class Level:
         self.damping, reach = DAMPING / self.period, REACH * top
         self.s = frequencies(self.damping, self.period, count)
         self._sizes = [
-            size_transform(one, self.damping, self.period, count, reach) for one in self.severities
+            severity_transform(one, self.damping, self.period, count, reach) for one in self.severities
         ]
         self.transform = paths.transform(sizes.exponent for sizes in self._sizes)
         """E[e^(−sL)] over all paths, by case."""
@@ -86,7 +91,8 @@ class Level:
         else:
             only_atoms = self._transform_of(self.atoms)
         self.without_atoms = self.transform - only_atoms
-        self.floor = 4 * ALIASING + (1 + self.effort) * sum(one.unresolved(top) for one in self.severities)
+        self.floor = 4 * ALIASING + paths.doubt
+        self.floor += (1 + self.effort) * sum(one.unresolved(top) for one in self.severities)
         if self.atoms.values.size > 1:
             self.floor += 1e-13 * (10 + self.effort) ** 0.75
         self._singles, self._rest = (

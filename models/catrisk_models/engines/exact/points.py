@@ -1,12 +1,17 @@
 """One request at many strikes, spots or attachments."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from catrisk_models.distributions.arrays import Array
+from catrisk_models.spec.instruments import Contract
+from catrisk_models.spec.market import Market
 from catrisk_models.spec.request import Request
+
+C = TypeVar("C", bound=Contract)
 
 
 class Valuation(NamedTuple):
@@ -32,6 +37,17 @@ class Points:
         market = vars(self.request.market)
         value = market[name] if name in market else getattr(self.request.instrument, name)
         return np.array([value or 0.0], float).repeat(self.size)
+
+    def each(self, contract: C) -> Iterator[tuple[C, Market]]:
+        """The request's contract and market at each point in turn."""
+        market = self.request.market
+        for point in range(self.size):
+            values = {name: float(column[point]) for name, column in self.columns.items()}
+            of_market = {name: values.pop(name) for name in self.columns if name in vars(market)}
+            yield (
+                contract.replace(**values) if values else contract,
+                market.replace(**of_market) if of_market else market,
+            )
 
 
 def groups(*columns: Array) -> dict[tuple[float, ...], list[int] | slice]:

@@ -29,7 +29,7 @@ _TOUCHED = np.arange(1 - HALF_STENCIL, _PANEL + HALF_STENCIL)
 _ZERO = np.array(0.0)
 
 
-class SizeTransform(NamedTuple):
+class SeverityTransform(NamedTuple):
     """E[e^(−sY) − 1] over the whole law, and E[e^(−sY)] over its continuous part."""
 
     exponent: Array
@@ -37,22 +37,24 @@ class SizeTransform(NamedTuple):
     has_continuous: bool
 
 
-def size_transform(
+def severity_transform(
     severity: Severity, damping: float, period: float, count: int, reach: float
-) -> SizeTransform:
+) -> SeverityTransform:
     """At s = damping + 2πik/period, for k below `count`. Sizes beyond `reach` may count as infinite."""
     compute = _remembered if count <= 4096 else _compute
     return compute(severity, damping, period, count, reach)
 
 
-def _compute(severity: Severity, damping: float, period: float, count: int, reach: float) -> SizeTransform:
+def _compute(
+    severity: Severity, damping: float, period: float, count: int, reach: float
+) -> SeverityTransform:
     density = severity.density
     if isinstance(density, Smooth):
         if isinstance(density, Gamma):
             exponent = density.exponent(frequencies(damping, period, count))
         else:
             exponent = _smooth_exponent(density, damping, period, count, reach)
-        return SizeTransform(exponent, exponent + 1, True)
+        return SeverityTransform(exponent, exponent + 1, True)
     continuous, mass, beyond = np.zeros(count, complex), 0.0, 0.0
     if density:
         spectrum, beyond = Spectrum(count), density.mass_above(reach)
@@ -67,7 +69,7 @@ def _compute(severity: Severity, damping: float, period: float, count: int, reac
         sizes, chances = severity.sizes[inside], severity.chances[inside]
         exponent += spectra(sizes / period, (chances * np.exp(-damping * sizes))[None], count)[0]
         exponent -= severity.chances.sum()
-    return SizeTransform(exponent, continuous, mass > 0)
+    return SeverityTransform(exponent, continuous, mass > 0)
 
 
 _remembered = remembered(256)(_compute)

@@ -9,10 +9,10 @@ from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.memory import remembered
 from catrisk_models.engines.exact.atoms import Atoms, most_events
 from catrisk_models.engines.exact.by_count import untriggered_by_count
-from catrisk_models.engines.exact.combs import spacing_near
 from catrisk_models.engines.exact.fourier import LogDistribution, Transform
 from catrisk_models.engines.exact.inversion import ALIASING, DAMPING, REACH, span_for
 from catrisk_models.engines.exact.nufft import frequencies, power_of_two
+from catrisk_models.engines.exact.periodicity import spacing_near
 from catrisk_models.engines.exact.share import Shocks
 from catrisk_models.engines.exact.untriggered import EXTRA_DAMPING, Untriggered, rows_for
 from catrisk_models.errors import AccuracyError
@@ -32,9 +32,13 @@ class _Triggered(LogDistribution):
         return self.shocks.spacing(period)
 
     def _atoms_above(self, loss: float, power: float, period: float, budget: int) -> Atoms:
-        losses = self.shocks.losses(period, budget)
-        kept = losses.values > loss
-        return self.shocks.as_shocks(Atoms(losses.values[kept], losses.weights[:, kept]), power)
+        return self.shocks.as_shocks(self.shocks.losses(period, budget, loss), power)
+
+    def _exponents(self, power: float, period: float, count: int) -> list[Array]:
+        """The perils' exponents along a line, if there are uncounted events to need them."""
+        return (
+            [x[0] for x in self.shocks.exponents(power, period, count)] if self.shocks.has_uncounted else []
+        )
 
 
 class EnoughEvents(_Triggered):
@@ -47,7 +51,7 @@ class EnoughEvents(_Triggered):
 
     def transform(self, power: float, period: float, count: int, detail: int) -> Transform:
         shocks, z = self.shocks, frequencies(power, period, count)[:, None]
-        sizes = [1 + exponent.T for exponent in shocks.exponents(power, period, count)]
+        exponents = [exponent.T for exponent in shocks.exponents(power, period, count)]
         # Cauchy's formula on a circle gives the sum of the first coefficients of a power series.
         length = 1 if self.needed == 1 else int(span_for(self.effort)) * self.needed
         logs = (2j * np.pi * np.arange(length) - DAMPING) / length
@@ -55,7 +59,9 @@ class EnoughEvents(_Triggered):
         weights = np.expm1(-self.needed * logs) / np.expm1(-logs) / length
         block, fewer = max(_BLOCK // length, 1), []
         for at in range(0, count, block):
-            values = shocks.joint([one[at : at + block] * circle - 1 for one in sizes], z[at : at + block])
+            parts = [exponent[at : at + block] for exponent in exponents]
+            functions = zip(shocks.weighted(z[at : at + block], parts), parts, strict=True)
+            values = np.asarray(math.prod(function((1 + x) * circle - 1) for function, x in functions))
             fewer.append(values @ weights)
             if not at:
                 magnitude = float(np.abs(values[0]) @ np.abs(weights))
@@ -106,7 +112,7 @@ class EnoughLoss(_Triggered):
     @cached_property
     def _first_count(self) -> int:
         shocks, span, top = self.shocks, span_for(self.effort), self._top(0.0)
-        spacing = spacing_near(shocks.severities, shocks.functions, REACH * top) if top else 1.0
+        spacing = spacing_near(shocks.severities, shocks.counted_functions, REACH * top) if top else 1.0
         return power_of_two(max(_FIRST_COUNT / 4 * span, 3 * span * top / spacing))
 
     def max_detail(self, count: int) -> int:
@@ -126,10 +132,11 @@ class EnoughLoss(_Triggered):
             noise += listed.noise + ALIASING * abs(rows[0, 0])
             rows[:1] -= listed.rows
             return Transform(rows, noise)
-        top = self._top(power)
+        top, exponents = self._top(power), self._exponents(power, period, count)
         block = max(_BLOCK // width, 1) if self.shocks.random else count
         for at in range(0, count, block):
-            part = Untriggered(self.shocks, self.level, self.slack, z[at : at + block])
+            some = slice(at, at + block)
+            part = Untriggered(self.shocks, self.level, self.slack, z[some], [x[some] for x in exponents])
             below = part.transform(top, width, z[-1].imag, self._budget(width))
             rows[:, at : at + block] -= below.rows
             noise += 0.0 if at else below.noise
@@ -146,7 +153,7 @@ class EnoughLoss(_Triggered):
         return bool(self.shocks.log_laplace(np.array([rate]), np.array([power]))[0] - rate * self.level < -45)
 
 
-class EnoughLossOnStairs(EnoughLoss):
+class EnoughDiscreteLoss(EnoughLoss):
     """The same for a known Λ and positive sizes, given the chance that L stays `within` the level.
 
     Steps of the law near the level blur the transform just as they blur that chance. So the blurred
@@ -165,11 +172,15 @@ class EnoughLossOnStairs(EnoughLoss):
         rows, noise = super().transform(power, period, count, detail)
         if self._is_out_of_reach(power):
             return Transform(rows, noise)
-        paths = Untriggered(self.shocks, self.level, self.slack, np.zeros(1, complex))
+        paths = Untriggered(
+            self.shocks, self.level, self.slack, np.zeros(1, complex), self._exponents(0.0, 1.0, 1)
+        )
         blur = paths.transform(self._top(power), self._first_count * 4**detail, 0.0, 1)
         blur.rows[0] -= self.within
         at_level = self.shocks.compensation - self.shocks.drop * self.level
         jumps = np.exp(frequencies(power, period, count) * at_level)
+        if self.shocks.has_uncounted:
+            jumps *= np.exp(self.shocks.uncounted(self._exponents(power, period, count)))
         return Transform(rows + blur.rows.real * jumps, noise + blur.noise * abs(jumps[0]))
 
 

@@ -5,12 +5,11 @@ transform of the sizes, centred on its own frequency.
 """
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
 from catrisk_models.distributions.arrays import Array
-from catrisk_models.distributions.perils import Generating
 from catrisk_models.distributions.severity import Severity
 from catrisk_models.engines.exact.atoms import Atoms, atoms_of, beside_one_event
 from catrisk_models.engines.exact.fourier import Transform
@@ -26,7 +25,7 @@ from catrisk_models.engines.exact.inversion import (
 )
 from catrisk_models.engines.exact.nufft import power_of_two, spectra
 from catrisk_models.engines.exact.share import Shocks
-from catrisk_models.engines.exact.transforms import size_transform
+from catrisk_models.engines.exact.transforms import severity_transform
 from catrisk_models.errors import AccuracyError
 
 EXTRA_DAMPING = 6.0
@@ -47,15 +46,19 @@ def rows_for(shocks: Shocks) -> int:
 class Untriggered:
     """At evenly spaced `z` on one line. Weights are tilted by the real part; the rest of z is a phase."""
 
-    def __init__(self, shocks: Shocks, level: float, slack: float, z: Array) -> None:
+    def __init__(self, shocks: Shocks, level: float, slack: float, z: Array, exponents: list[Array]) -> None:
+        """`exponents` are the perils' E[e^(−z·drop·Y) − 1], which only uncounted events need."""
         self.shocks, self.level, self.slack = shocks, level, slack
         self.tilt, self.waves = float(z[0].real) * shocks.drop, z.imag * shocks.drop
+        power = np.array(z[0].real)
+        self.envelopes = shocks.weighted(power, real := shocks.real_exponents(power))
         # A random Λ needs a case for each z. With a known one, a single case and a phase will do.
-        shift = z[:, None] if shocks.random else z[0].real
-        self.phase = 1.0 if shocks.random else np.exp(1j * shocks.compensation * z.imag)
-        pairs = list(zip(shocks.functions, shocks.kappas, strict=True))
-        self.functions = [partial(shifted, generating, shift * kappa) for generating, kappa in pairs]
-        self.envelopes = [partial(shifted, generating, z[0].real * kappa) for generating, kappa in pairs]
+        self.functions, self.phase = self.envelopes, np.ones(1)
+        if shocks.random:
+            self.functions = shocks.weighted(z[:, None], [x[:, None] for x in exponents])
+        else:
+            uncounted = shocks.uncounted(exponents) - shocks.uncounted(real) if shocks.has_uncounted else 0.0
+            self.phase = np.exp(1j * shocks.compensation * z.imag + uncounted)
 
     def transform(self, top: float, count: int, highest: float, budget: int) -> Transform:
         """From `count` frequencies on either side of each z's. No z of the line is above `highest`.
@@ -89,7 +92,8 @@ class Untriggered:
             raise AccuracyError("the trigger is too large beside the share's volatility to be resolved")
         cut = min(reach, 50 / extra - min(one.lowest for one in shocks.severities))
         sizes = [
-            size_transform(one, DAMPING / period + extra, period, length, cut) for one in shocks.severities
+            severity_transform(one, DAMPING / period + extra, period, length, cut)
+            for one in shocks.severities
         ]
 
         rows = np.zeros((rows_for(shocks), self.waves.size), complex)
@@ -176,11 +180,6 @@ def _sums_by_series(windows: Array, centres: Array, poles: Array, weights: Array
     moments = (weights[:, None] * windows) @ powers
     nearness = np.vander(-1j * poles.imag / damping, _SERIES_TERMS, increasing=True)
     return np.asarray((moments[:, centres] * nearness).sum(axis=-1) / damping)
-
-
-def shifted(generating: Generating, shift: Array, x: Array) -> Array:
-    """`generating` with each path weighted by e^(shift·Λ)."""
-    return generating(x + shift)
 
 
 def _windows(values: Array, width: int) -> Array:

@@ -90,7 +90,7 @@ def test_beside_a_peril_of_continuous_sizes(simulated):
 
 
 def test_sizes_without_a_common_unit(simulated, monkeypatch):
-    monkeypatch.setattr("catrisk_models.engines.exact.compound._MOST_BEFORE_STAIRS", 1024)
+    monkeypatch.setattr("catrisk_models.engines.exact.compound._MOST_BEFORE_LATTICE", 1024)
     sizes, rates, law = simulated
     # The sums move by less than a half, so none crosses the attachment.
     moved = sizes + np.random.default_rng(2).uniform(0, 1e-3, sizes.size)

@@ -29,7 +29,7 @@ def exact_unit(severities: tuple[Severity, ...], amount: float) -> float:
     return unit if amount <= _MAX_STEPS * unit else 0.0
 
 
-def staircase_below(
+def lattice_probability(
     severities: tuple[Severity, ...], functions: tuple[Generating, ...], effort: float, amount: float
 ) -> Estimate:
     """By case. Without a common unit, the answer lies between those for sizes rounded up and down."""

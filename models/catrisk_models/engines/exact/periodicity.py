@@ -12,7 +12,7 @@ import numpy as np
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.densities import NARROW, Smooth
 from catrisk_models.distributions.memory import remembered
-from catrisk_models.distributions.perils import Generating
+from catrisk_models.distributions.perils import Generating, once
 from catrisk_models.distributions.severity import Severity
 from catrisk_models.engines.exact.atoms import common_unit, lattice_unit, most_events
 
@@ -25,13 +25,20 @@ class _Shape(NamedTuple):
     least_sd: float
 
 
-def comb_spacing(severities: tuple[Severity, ...], functions: tuple[Generating, ...], reach: float) -> float:
+def spike_spacing(severities: tuple[Severity, ...], functions: tuple[Generating, ...], reach: float) -> float:
     """The distance between spikes in the law of the total up to `reach`; infinite if it has none."""
     if all(isinstance(one.density, Smooth) and one.density.is_broad for one in severities):
         return math.inf
     shapes = [_shape(severity, reach) for severity in severities]
     spacing = math.inf
-    for candidate in (shape.spacing for shape in shapes if shape.spacing < reach / 8):
+    # An event that happens once only shifts the total, unless many such may each be there or not.
+    are_few = functions.count(once) <= 4
+    repeated = (
+        shape
+        for shape, generating in zip(shapes, functions, strict=True)
+        if generating is not once or not (are_few or shape.continuous_mass > 0.999)
+    )
+    for candidate in (shape.spacing for shape in repeated if shape.spacing < reach / 8):
         revival = np.ones((1, 1))
         for shape, generating in zip(shapes, functions, strict=True):
             blur = min((2 * math.pi * shape.continuous_sd / candidate) ** 2 / 2, 1.0)
@@ -43,7 +50,7 @@ def comb_spacing(severities: tuple[Severity, ...], functions: tuple[Generating, 
 
 def spacing_near(severities: tuple[Severity, ...], functions: tuple[Generating, ...], reach: float) -> float:
     """The spacing to resolve for a question about totals not far below `reach`, with the atoms listed."""
-    spacing = comb_spacing(severities, functions, reach)
+    spacing = spike_spacing(severities, functions, reach)
     if spacing > reach / 32:
         return spacing
     extent = sum(

@@ -20,7 +20,7 @@ from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.perils import Peril, mean_loss, perils_of
 from catrisk_models.distributions.severity import TIE, Severity
 from catrisk_models.engines.exact.covered import after_event_terms, covered_perils, past_losses, summed
-from catrisk_models.engines.exact.engine import price_strip
+from catrisk_models.engines.exact.engine import price_batch
 from catrisk_models.engines.exact.equity import trigger_loss
 from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.rates import discount
@@ -137,7 +137,7 @@ def _total(perils: tuple[Peril, ...], time: float, law: str, past: tuple[Severit
 def _without_events(request: Request, contract: spec.Contract, **columns: Array) -> Array:
     """Prices and errors of `contract` once the total loss is known, and so is part of the market."""
     quiet = request.replace(instrument=contract, model=request.model.replace(losses=_NO_LOSSES))
-    return np.array(price_strip(quiet, **columns)[:2])
+    return np.array(price_batch(quiet, **columns)[:2])
 
 
 def _on_share(

@@ -18,10 +18,10 @@ from catrisk_models.engines.exact.points import Points, Valuation
 from catrisk_models.errors import AccuracyError
 from catrisk_models.spec.request import Request
 
-STRIP_FIELDS = frozenset(
+BATCH_FIELDS = frozenset(
     {"strike", "lower", "upper", "attachment", "exhaustion", "spot", "index_level", "written_down"}
 )
-"""The fields of an instrument or market that a strip may vary."""
+"""The fields of an instrument or market that a batch may vary."""
 
 TOO_EXTREME = "the request's numbers are too extreme for floating point"
 
@@ -36,7 +36,7 @@ _BY_FAMILY: dict[tuple[str, str | None], Callable[[Any, Any, Points], Valuation]
 """By type of model and of contract. None stands for the model's other contracts."""
 
 
-class Strip(NamedTuple):
+class Batch(NamedTuple):
     """Prices, bounds on their errors, and whether each is within the tolerance."""
 
     prices: Array
@@ -58,8 +58,8 @@ def valuation(points: Points) -> Valuation:
         raise AccuracyError(TOO_EXTREME) from error
 
 
-def price_strip(request: Request, **columns: ArrayLike) -> Strip:
-    """The request with some of the `STRIP_FIELDS` replaced by arrays of valid values, which broadcast.
+def price_batch(request: Request, **columns: ArrayLike) -> Batch:
+    """The request with some of the `BATCH_FIELDS` replaced by arrays of valid values, which broadcast.
 
     The points share their transforms, yet each result is the same, to the last bit, as when asked alone.
     """
@@ -69,14 +69,14 @@ def price_strip(request: Request, **columns: ArrayLike) -> Strip:
     return _judged(request, valuation(Points(request, flat, arrays[0].size if arrays else 1)))
 
 
-def _judged(request: Request, valued: Valuation) -> Strip:
+def _judged(request: Request, valued: Valuation) -> Batch:
     prices, errors, scale = valued
     sizes = np.abs(prices)
     # The least error also covers the quadrature and rounding of the laws themselves.
     errors = np.maximum(errors + 1e-14 * sizes, scale * (1e-9 if request.instrument.expiry else 1e-15))
     # A call far in the money cannot have more digits than floating point does.
     allowed = TOLERANCE * np.maximum(scale, 1e-4 * sizes)
-    return Strip(prices + 0.0, errors, (errors <= allowed) & np.isfinite(prices))
+    return Batch(prices + 0.0, errors, (errors <= allowed) & np.isfinite(prices))
 
 
 def exact_price(request: Request) -> tuple[float, float]:
@@ -86,12 +86,15 @@ def exact_price(request: Request) -> tuple[float, float]:
 
 def first_price(request: Request, valued: Valuation) -> tuple[float, float]:
     """The same, from a valuation whose first point is the request itself."""
-    strip = _judged(request, valued)
-    price, error = float(strip.prices[0]), float(strip.errors[0])
-    if not strip.accurate[0]:
+    batch = _judged(request, valued)
+    price, error = float(batch.prices[0]), float(batch.errors[0])
+    if not batch.accurate[0]:
         reached = f"{price:.8g} ± {error:.2g}" if math.isfinite(price + error) else "no finite figure"
         raise AccuracyError(
             f"the exact engine reached {reached} for this {request.instrument.type}, short of its tolerance"
             f" of {TOLERANCE:g} of the strike, face or limit; the monte_carlo engine can still price it"
         )
     return price, error
+
+
+price_strip, Strip, STRIP_FIELDS = price_batch, Batch, BATCH_FIELDS

@@ -59,17 +59,17 @@ def _differences(request: Request) -> tuple[float, float, dict[str, float]]:
     directions, step = _directions(request), _level_step(request)
     levels = [bumps.level(request, side * step) for side in (-1, 1)] if step else []
     moved = [bump.move(request, _FINE * bump.unit) for bump in directions.values()]
-    strips = _strips([request, *moved, *levels])
-    # The request's own strip comes first, so a price that is out of reach is refused before the rest.
-    own = _, valued = next(strips)
+    batches = _batches([request, *moved, *levels])
+    # The request's own batch comes first, so a price that is out of reach is refused before the rest.
+    own = _, valued = next(batches)
     (price, error), scale = first_price(request, valued), float(np.asarray(valued.scale).flat[0])
-    _, *prices = _in_order([own, *strips])
+    _, *prices = _in_order([own, *batches])
 
     def change(bump: _Bump, step: float, moved_price: float) -> float:
         return moved_price * math.exp(bump.power * step * bump.unit) - price
 
     def second_order(bump: _Bump, step: float) -> float:
-        near, far = _in_order(_strips([bump.move(request, steps * step * bump.unit) for steps in (1, 2)]))
+        near, far = _in_order(_batches([bump.move(request, steps * step * bump.unit) for steps in (1, 2)]))
         return (4 * change(bump, step, near) - change(bump, 2 * step, far)) / (2 * step)
 
     greeks = {"theta": 0.0}
@@ -111,25 +111,27 @@ def _directions(request: Request) -> dict[str, _Bump]:
     return directions
 
 
-def _strips(requests: list[Request]) -> Iterator[tuple[list[int], Valuation]]:
+def _batches(requests: list[Request]) -> Iterator[tuple[list[int], Valuation]]:
     """The places of the requests that differ only in amounts, and their valuation together."""
-    strips: dict[object, list[int]] = {}
+    batches: dict[object, list[int]] = {}
     for index, request in enumerate(requests):
         fields = vars(request.instrument) | vars(request.market)
         shared = [value for name, value in fields.items() if name not in _AMOUNTS]
         if isinstance(request.instrument, CatEquityPut):
             shared.append(request.market.accrued_loss)
         key = tuple(one if isinstance(one, float) else (id(one),) for one in (request.model, *shared))
-        strips.setdefault(key, []).append(index)
-    for members in strips.values():
+        batches.setdefault(key, []).append(index)
+    for members in batches.values():
         first, *others = (vars(requests[at].instrument) | vars(requests[at].market) for at in members)
         varied = {name for one in others for name in _AMOUNTS if one.get(name) != first.get(name)}
         columns = {name: np.array([one[name] or 0.0 for one in (first, *others)]) for name in varied}
         yield members, valuation(Points(requests[members[0]], columns, len(members)))
 
 
-def _in_order(strips: Iterable[tuple[list[int], Valuation]]) -> list[float]:
-    placed = (pair for members, valued in strips for pair in zip(members, valued.price.tolist(), strict=True))
+def _in_order(batches: Iterable[tuple[list[int], Valuation]]) -> list[float]:
+    placed = (
+        pair for members, valued in batches for pair in zip(members, valued.price.tolist(), strict=True)
+    )
     return [price for _, price in sorted(placed)]
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from catrisk_models.engines.exact.engine import price_batch
 from catrisk_models.errors import AccuracyError
-from catrisk_models.pricing import clear_caches, price, price_strip
+from catrisk_models.pricing import clear_caches, price
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.request import Request
 from tests.models.engines.exact.finer import much_finer
@@ -33,11 +34,11 @@ def test_a_model_stated_another_way_has_the_same_price(restate, kind, seed):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", ["european_option", "cat_equity_put", "index_option", "ilw"])
-def test_a_strip_gives_each_price_to_the_last_bit(kind, seed):
+def test_a_batch_gives_each_price_to_the_last_bit(kind, seed):
     request, field = draw(f"strip {seed}", kind=kind), "attachment" if kind == "ilw" else "strike"
     values = request["instrument"][field] * np.array([0.2, 0.9, 1, 1.1, 4])
-    strip = price_strip(parse(Request, request), **{field: values})
-    for value, together in zip(values.tolist(), strip.prices, strict=True):
+    batch = price_batch(parse(Request, request), **{field: values})
+    for value, together in zip(values.tolist(), batch.prices, strict=True):
         clear_caches()
         assert exact(with_terms(request, **{field: value})).price == together
 

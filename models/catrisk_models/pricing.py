@@ -1,15 +1,38 @@
-"""The price of a request, by the engine that it names."""
+"""The price of a request, by the engine that it names and the kind of model that it has."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from catrisk_models.distributions.memory import clear_caches
-from catrisk_models.engines.exact.engine import STRIP_FIELDS, Strip, exact_price, price_strip
+from catrisk_models.engines.exact import engine as transforms
+from catrisk_models.engines.exact.engine import STRIP_FIELDS, Strip
 from catrisk_models.engines.exact.greeks import price_and_sensitivities
 from catrisk_models.engines.unhandled import refuse_unhandled
-from catrisk_models.errors import InputError
+from catrisk_models.engines.whole_years.scope import as_poisson_events, poisson_message, uses_whole_years
+from catrisk_models.errors import AccuracyError, InputError
+from catrisk_models.spec.dynamics import LossIndex, Stated
 from catrisk_models.spec.request import Exact, MonteCarlo, Request
 
-__all__ = ["ENGINE_VERSION", "STRIP_FIELDS", "Price", "Strip", "clear_caches", "price", "price_strip"]
+if TYPE_CHECKING:
+    from catrisk_models.engines.stated import StatedDeal
+    from catrisk_models.engines.whole_years.engine import WholeYears
+
+__all__ = [
+    "ENGINE_VERSION",
+    "STRIP_FIELDS",
+    "Price",
+    "Strip",
+    "clear_caches",
+    "direct_engine",
+    "poisson_message",
+    "price",
+    "price_strip",
+    "sampling_interval",
+]
 
 ENGINE_VERSION = 1
 """Raised whenever the same request may give another figure, so that stored runs are done again."""
@@ -41,19 +64,99 @@ def price(request: Request, *, greeks: bool = False) -> Price:
     Triggers stay where they are, also those given as a multiple of a mean.
     """
     engine = request.engine
-    refuse_unhandled(request)
-    if isinstance(engine, Exact):
-        if not greeks:
-            return Price(*exact_price(request), engine.type)
-        value, error, slopes = price_and_sensitivities(request)
-        return Price(value, error, engine.type, slopes)
-    if greeks:
+    if greeks and not isinstance(engine, Exact):
         raise InputError(f"engine.type: sensitivities come from the exact engine, not {engine.type}")
+    refuse_unhandled(request)
+    if unshocked := _without_frequency_shock(request):
+        return _with_frequency_shock(request, unshocked, greeks)
+    if isinstance(engine, Exact):
+        return _exact_price(request, greeks)
     # The other engines are imported when first used, as they are slow to load.
     if isinstance(engine, MonteCarlo):
         from catrisk_models.engines.monte_carlo.engine import simulate_price
 
         return Price(*simulate_price(request), engine.type)
+    if isinstance(request.model, Stated):
+        raise InputError("engine.type: moments approximates a total loss, which a stated model does not have")
     from catrisk_models.engines.moments import approximate_price
 
     return Price(*approximate_price(request), engine.type)
+
+
+def price_strip(request: Request, **columns: ArrayLike) -> Strip:
+    """Exact prices of the request with some of the `STRIP_FIELDS` replaced by arrays, which broadcast."""
+    refuse_unhandled(request)
+    if not (isinstance(request.model, Stated) or uses_whole_years(request)):
+        return transforms.price_strip(request, **columns)
+    arrays = [array.ravel().tolist() for array in np.broadcast_arrays(*columns.values())]
+    figures = np.full((2, len(arrays[0]) if arrays else 1), np.nan)
+    for point in range(figures.shape[1]):
+        contract, market = request.instrument, request.market
+        for name, array in zip(columns, arrays, strict=True):
+            if name in vars(market):
+                market = market.replace(**{name: array[point]})
+            else:
+                contract = contract.replace(**{name: array[point]})
+        with suppress(AccuracyError):
+            priced = price(request.replace(instrument=contract, market=market, engine=Exact()))
+            figures[:, point] = priced.price, priced.error
+    return Strip(figures[0], figures[1], np.isfinite(figures[0]))
+
+
+def sampling_interval(request: Request, value: float) -> tuple[float, float] | None:
+    """For a price of `value` on a period loss table's years, the table's 90% sampling interval; else None."""
+    return _whole_years(request).interval(value) if uses_whole_years(request) else None
+
+
+def direct_engine(request: Request) -> "StatedDeal | WholeYears | None":
+    """The exact engine for a model that gives each risk year's loss directly, or None for one of events."""
+    if isinstance(request.model, Stated):
+        from catrisk_models.engines.stated import StatedDeal
+
+        return StatedDeal(request)
+    return _whole_years(request) if uses_whole_years(request) else None
+
+
+def _whole_years(request: Request) -> "WholeYears":
+    from catrisk_models.engines.whole_years.engine import WholeYears
+
+    return WholeYears(request)
+
+
+def _exact_price(request: Request, greeks: bool) -> Price:
+    try:
+        with np.errstate(all="ignore"):
+            if direct := direct_engine(request):
+                value, error = direct.price()
+                return Price(value, error, "exact", direct.sensitivities(value) if greeks else None)
+    except (OverflowError, ZeroDivisionError) as overflow:
+        raise AccuracyError(transforms.TOO_EXTREME) from overflow
+    if not greeks:
+        return Price(*transforms.exact_price(request), "exact")
+    value, error, slopes = price_and_sensitivities(request)
+    return Price(value, error, "exact", slopes)
+
+
+def _without_frequency_shock(request: Request) -> Request | None:
+    model = request.model
+    if not (isinstance(model, LossIndex) and (table := model.perils[0].years) and table.frequency_factor):
+        return None
+    if not uses_whole_years(request):
+        return None
+    peril = model.perils[0]
+    arrivals = peril.arrivals.replace(rate=vars(peril.arrivals)["rate"] / table.frequency_factor)
+    unshocked = peril.replace(arrivals=arrivals, years=table.replace(frequency_factor=None))
+    return request.replace(model=model.replace(losses=unshocked))
+
+
+def _with_frequency_shock(request: Request, unshocked: Request, greeks: bool) -> Price:
+    """Whole years have no frequency to change, so the change is that in the price on Poisson events."""
+    base = price(unshocked, greeks=greeks)
+    after, before = (price(as_poisson_events(one), greeks=greeks) for one in (request, unshocked))
+    slopes = base.greeks and {
+        name: slope + (after.greeks or {}).get(name, 0.0) - (before.greeks or {}).get(name, 0.0)
+        for name, slope in base.greeks.items()
+    }
+    low, high = _whole_years(unshocked).bounds()
+    value = min(max(base.price + after.price - before.price, low), high)
+    return replace(base, price=value, error=base.error + after.error + before.error, greeks=slopes)

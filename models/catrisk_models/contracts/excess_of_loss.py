@@ -1,14 +1,16 @@
 """A reinsurance layer with reinstatements. Its `accrued_loss` is the total loss to the layer."""
 
+from collections.abc import Callable
+from itertools import pairwise
+
 import numpy as np
 
-from catrisk_models.contracts.base import Amount, Events, SoFar, Terms
+from catrisk_models.contracts.base import Amount, Events, SoFar
+from catrisk_models.contracts.cover import CoverTerms, PresentValues, Profile
 from catrisk_models.spec.instruments import ExcessOfLoss
 
 
-class ReinsuranceTerms(Terms[ExcessOfLoss]):
-    underlying = "losses"
-
+class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
     @property
     def scale(self) -> float:
         return self.contract.limit
@@ -22,7 +24,7 @@ class ReinsuranceTerms(Terms[ExcessOfLoss]):
         """The most that can be recovered."""
         return (self.contract.reinstatements + 1) * self.contract.limit
 
-    def counted(self, sizes: Amount) -> Amount:
+    def amount(self, sizes: Amount) -> Amount:
         """Each event's loss to the layer."""
         return np.minimum(np.maximum(sizes - self.contract.attachment, 0.0), self.contract.limit)
 
@@ -31,23 +33,53 @@ class ReinsuranceTerms(Terms[ExcessOfLoss]):
 
     def after(self, so_far: SoFar, events: Events, year: int | None = None) -> SoFar:
         hits = events.where(np.flatnonzero(self.counts(events.size)))
-        count = so_far.accrued_events + hits.total(np.ones(hits.size.size))
-        return SoFar(so_far.accrued_loss + hits.total(self.counted(hits.size)), count, 0.0)
+        total = hits.total(self.amount(hits.size))
+        total += so_far.accrued_loss
+        return SoFar(total)
 
     def recoveries(self, total: Amount) -> Amount:
         return np.minimum(np.maximum(total - self.contract.aggregate_deductible, 0.0), self.capacity)
 
     def reinstated(self, recoveries: Amount) -> Amount:
         """The reinstatement premiums that these recoveries cost, as a multiple of the premium."""
-        costs = np.cumsum([0.0, *self.contract.reinstatement_rates])
-        return np.interp(recoveries, self.contract.limit * np.arange(costs.size), costs)
+        rates, limits, cost = self.contract.reinstatement_rates, recoveries / self.contract.limit, 0.0
+        for count, (rate, next_rate) in enumerate(pairwise((*rates, 0.0)), start=1):
+            if rate != next_rate:
+                cost += (rate - next_rate) * np.minimum(limits, count)
+        return cost
 
     def settlement(self, so_far: SoFar, level: Amount = None) -> Amount:
-        recovered, premium = self.recoveries(so_far.accrued_loss), self.contract.premium
+        total = so_far.accrued_loss
+        if not np.ndim(total):
+            return self._paid(total)
+        # Most years never reach the layer.
+        paid, reached = np.zeros(total.shape), np.flatnonzero(total > self.contract.aggregate_deductible)
+        paid.flat[reached] = self._paid(total.take(reached))
+        return paid
+
+    def _paid(self, total: Amount) -> Amount:
+        recovered, premium = self.recoveries(total), self.contract.premium
         return recovered - premium * self.reinstated(recovered) if premium else recovered
 
     def share_lost(self, so_far: SoFar) -> Amount:
         return self.recoveries(so_far.accrued_loss) / self.capacity
+
+    @property
+    def bends(self) -> tuple[float, ...]:
+        return self.contract.attachment, self.contract.attachment + self.contract.limit
+
+    def profile(self, so_far: SoFar) -> Profile:
+        """The payment, less what it is once the layer is used up."""
+        layer = self.contract
+        rates = (None, *layer.reinstatement_rates, 0.0, None)
+        steps = [step for step, (before, after) in enumerate(pairwise(rates)) if before != after]
+        totals = layer.aggregate_deductible + layer.limit * np.array(steps, float)
+        paid = self.settlement(SoFar(totals))
+        return Profile(tuple((totals - so_far.accrued_loss).tolist()), tuple((paid - paid[-1]).tolist()))
+
+    def present_values(self, discount: Callable[[float], float]) -> PresentValues:
+        present = discount(self.contract.expiry)
+        return PresentValues(present * float(self.settlement(SoFar(np.inf))), {self.contract.expiry: present})
 
     def headroom(self, so_far: SoFar) -> tuple[float, float]:
         return self.contract.attachment, self.contract.attachment

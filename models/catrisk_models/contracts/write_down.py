@@ -1,31 +1,18 @@
 """Bonds and warranties: the terms on each event, and the share of the layer that they write down."""
 
-from abc import abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from catrisk_models.contracts.base import Amount, Events, SoFar, Terms, exceeds
+from catrisk_models.contracts.base import ON_THE_TRIGGER, Amount, Events, SoFar, exceeds
+from catrisk_models.contracts.cover import CoverTerms, PresentValues, Profile
 from catrisk_models.spec.instruments import CatBond, LayerContract, LossWarranty
 
 L = TypeVar("L", bound=LayerContract)
 
 
-class PresentValues(NamedTuple):
-    """The price is `safe` plus, for each time, its value in `at_risk` times the share expected to be left."""
-
-    safe: float
-    at_risk: dict[float, float]
-
-
-class WriteDownTerms(Terms[L]):
-    underlying = "losses"
-
-    @abstractmethod
-    def present_values(self, discount: Callable[[float], float]) -> PresentValues:
-        """Of every payment still to come, given the discount factor to any time."""
-
+class WriteDownTerms(CoverTerms[L]):
     @property
     def settles_on_a_sum(self) -> bool:
         contract = self.contract
@@ -82,6 +69,35 @@ class WriteDownTerms(Terms[L]):
     def share_lost(self, so_far: SoFar) -> Amount:
         running = 0.0 if self.contract.basis == "occurrence" else self.layer_share(so_far.accrued_loss)
         return np.minimum(so_far.written_down + running, 1.0)
+
+    def amount(self, sizes: Amount) -> Amount:
+        counted = self.counted(sizes)
+        if self.contract.basis != "occurrence":
+            return counted
+        return self.layer_share(counted) * (self.contract.layer[1] or 1.0)
+
+    @property
+    def bends(self) -> tuple[float, ...]:
+        contract, (attachment, width) = self.contract, self.contract.layer
+        deductible = contract.event_deductible or 0.0
+        first = deductible + attachment if contract.basis == "occurrence" else deductible
+        return first, first + width, contract.franchise or 0.0, deductible + (contract.event_cap or 0.0)
+
+    @property
+    def yearly_layer(self) -> tuple[float, float] | None:
+        return self.contract.layer if self.contract.basis == "annual" else None
+
+    def events_to_skip(self, so_far: SoFar) -> int:
+        return max((self.contract.nth_event or 1) - 1 - int(so_far.accrued_events), 0)
+
+    def profile(self, so_far: SoFar) -> Profile:
+        (attachment, width), left = self.contract.layer, 1 - so_far.written_down
+        if self.contract.basis != "aggregate":
+            return Profile((0.0, left * (width or 1.0)), (left, 0.0))
+        if not width:
+            return Profile((attachment * (1 + ON_THE_TRIGGER) - so_far.accrued_loss,), (left,))
+        distance = attachment - so_far.accrued_loss
+        return Profile((distance, distance + left * width), (left, 0.0))
 
     def headroom(self, so_far: SoFar) -> tuple[float, float]:
         contract, attachment = self.contract, self.contract.layer[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from catrisk_models.engines.whole_years.scope import uses_whole_years
 from catrisk_models.errors import InputError
 from catrisk_models.spec.instruments import IndexContract
 from catrisk_models.spec.request import Request
@@ -14,6 +15,8 @@ def refuse_unhandled(request: Request) -> None:
 
 def _terms(request: Request) -> Iterator[str]:
     contract, model, market = request.instrument, request.model, request.market
+    if request.engine.type == "exact" and (model.type == "stated" or uses_whole_years(request)):
+        return
     for name in (
         "loss_period_start",
         "event_deductible",
@@ -33,5 +36,5 @@ def _terms(request: Request) -> Iterator[str]:
     if market.written_down and getattr(contract, "basis", None) == "aggregate":
         yield "market.written_down"
     for peril in getattr(model, "perils", ()):
-        if peril.years or (peril.season and peril.season.year):
-            yield "model.losses.years" if peril.years else "model.losses.season.year"
+        if peril.season and peril.season.year:
+            yield "model.losses.season.year"

@@ -46,7 +46,9 @@ Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 # The sign is checked by the validator: a bound given here would replace the one that a field adds.
 Count = Annotated[int, BeforeValidator(_could_count)]
 Flag = Annotated[bool, Field(strict=True)]
-Date = Annotated[dt.date, BeforeValidator(_could_be_a_date)]
+Date = Annotated[
+    dt.date, Field(ge=dt.date(200, 1, 1), le=dt.date(9800, 1, 1)), BeforeValidator(_could_be_a_date)
+]
 
 AnyCase = BeforeValidator(_fold)
 """Lets an enumerated word match in any case."""

@@ -1,5 +1,6 @@
 """Contracts, as plain data that know no model. Times are years from today."""
 
+import datetime as dt
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
@@ -18,6 +19,7 @@ from catrisk_models.spec.base import (
     Share,
     Spec,
 )
+from catrisk_models.spec.seasons import DAYS_A_YEAR, whole_days, years_before
 
 MAX_YEARS = 100
 MAX_DATES = 1200
@@ -232,6 +234,17 @@ class Cover(LossContract):
         if self.reset_times is None:
             return counted_back(end, 1)
         return (*(time for time in self.reset_times if time < end), end)
+
+    def risk_year_ends_on(self, today: dt.date | None) -> tuple[float, ...]:
+        """The same where today's date is known, so that they can be counted back by calendar years."""
+        end = self.cover[1]
+        if today is None or self.reset_times is not None:
+            return self.risk_year_ends
+        last = today + dt.timedelta(whole_days(end))
+        times = (
+            end - (last - years_before(last, back)).days / DAYS_A_YEAR for back in range(int(end), 0, -1)
+        )
+        return (*(time for time in times if time > SAME_TIME), end)
 
     @model_validator(mode="after")
     def _resets_are_in_order(self) -> Self:

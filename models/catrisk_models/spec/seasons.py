@@ -96,6 +96,16 @@ class Season(Spec):
         return passed / sum(self.weights)
 
 
+def whole_days(time: float) -> int:
+    """The number of days that close within `time` years."""
+    return math.floor(time * DAYS_A_YEAR + 1e-6)
+
+
+def years_before(date: dt.date, years: int) -> dt.date:
+    year = date.year - years
+    return dt.date(year, date.month, min(date.day, calendar.monthrange(year, date.month)[1]))
+
+
 def share_of_year(date: dt.date) -> float:
     """The share of its calendar year that has passed at the close of `date`."""
     return date.timetuple().tm_yday / _days_in(date.year)

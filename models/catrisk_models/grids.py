@@ -10,17 +10,17 @@ import numpy as np
 
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.errors import AccuracyError, CatriskError, InputError
-from catrisk_models.pricing import STRIP_FIELDS, price, price_strip
+from catrisk_models.pricing import BATCH_FIELDS, price, price_batch
 from catrisk_models.spec.grid import MONEYNESS, GridRequest, Span
 from catrisk_models.spec.instruments import CatEquityPut, EuropeanOption
 from catrisk_models.spec.request import Exact, Request
 
 __all__ = ["GridPoint", "GridRequest", "GridTable", "price_grid", "price_table"]
 
-# The fields that any positive value suits, so that a whole strip of them is checked at once.
-_SHARED = STRIP_FIELDS - {"written_down"}
+# The fields that any positive value suits, so that a whole batch of them is checked at once.
+_SHARED = BATCH_FIELDS - {"written_down"}
 _ORDERED = (("lower", "upper"), ("attachment", "exhaustion"))
-_LONGEST_STRIP = 4096
+_LONGEST_BATCH = 4096
 
 
 @dataclass(slots=True)
@@ -78,10 +78,10 @@ def price_table(grid: GridRequest, start: int = 0, stop: int | None = None) -> G
     }
     prices, errors, plain = figures = np.full((3, indices.size), np.nan)
     if isinstance(grid.engine, Exact):
-        for rows, columns in _strips(grid, steps, coordinates):
-            # What a strip cannot price is tried alone below, where it gets its own message.
+        for rows, columns in _batches(grid, steps, coordinates):
+            # What a batch cannot price is tried alone below, where it gets its own message.
             with suppress(CatriskError):
-                figures[:, rows] = _price_strip(grid.request_at(steps[:, rows[0]].tolist()), columns)
+                figures[:, rows] = _price_batch(grid.request_at(steps[:, rows[0]].tolist()), columns)
     messages: dict[int, str] = {}
     for row in np.flatnonzero(np.isnan(prices)).tolist():
         try:
@@ -102,7 +102,7 @@ def _values(axis: Span | tuple[float, ...], steps: Array) -> Array:
     return np.array([axis[step] for step in steps.tolist()], float)
 
 
-def _strips(
+def _batches(
     grid: GridRequest, steps: Array, coordinates: dict[str, Array]
 ) -> Iterator[tuple[Array, dict[str, Array]]]:
     """Rows that differ only in valid values of the shared fields, and those values."""
@@ -128,20 +128,20 @@ def _strips(
         rows = rows[np.lexsort(others[:, rows])]
         groups = np.split(rows, 1 + np.flatnonzero(np.diff(others[:, rows]).any(axis=0)))
     for group in groups:
-        for first in range(0, group.size, _LONGEST_STRIP):
-            part = group[first : first + _LONGEST_STRIP]
+        for first in range(0, group.size, _LONGEST_BATCH):
+            part = group[first : first + _LONGEST_BATCH]
             yield part, {name: values[part] for name, values in columns.items()}
 
 
-def _price_strip(request: Request, columns: dict[str, Array]) -> Array:
+def _price_batch(request: Request, columns: dict[str, Array]) -> Array:
     """Rows of prices, errors and plain puts."""
-    strip = price_strip(request, **columns)
-    figures = np.full((3, strip.prices.size), np.nan)
-    figures[:2] = strip.prices, strip.errors
+    batch = price_batch(request, **columns)
+    figures = np.full((3, batch.prices.size), np.nan)
+    figures[:2] = batch.prices, batch.errors
     if put := _plain_put(request):
-        plain = price_strip(put, **columns)
+        plain = price_batch(put, **columns)
         figures[2] = np.where(plain.accurate, plain.prices, np.nan)
-    return np.where(strip.accurate, figures, np.nan)
+    return np.where(batch.accurate, figures, np.nan)
 
 
 def _price_point(request: Request) -> tuple[float, float, float]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from catrisk_models.distributions.memory import clear_caches
 from catrisk_models.engines.exact import engine as transforms
-from catrisk_models.engines.exact.engine import STRIP_FIELDS, Strip
+from catrisk_models.engines.exact.engine import BATCH_FIELDS, Batch
 from catrisk_models.engines.exact.greeks import price_and_sensitivities
 from catrisk_models.engines.unhandled import refuse_unhandled
 from catrisk_models.engines.whole_years.scope import as_poisson_events, poisson_message, uses_whole_years
@@ -22,15 +22,15 @@ if TYPE_CHECKING:
     from catrisk_models.engines.whole_years.engine import WholeYears
 
 __all__ = [
+    "BATCH_FIELDS",
     "ENGINE_VERSION",
-    "STRIP_FIELDS",
+    "Batch",
     "Price",
-    "Strip",
     "clear_caches",
     "direct_engine",
     "poisson_message",
     "price",
-    "price_strip",
+    "price_batch",
     "sampling_interval",
 ]
 
@@ -83,11 +83,11 @@ def price(request: Request, *, greeks: bool = False) -> Price:
     return Price(*approximate_price(request), engine.type)
 
 
-def price_strip(request: Request, **columns: ArrayLike) -> Strip:
-    """Exact prices of the request with some of the `STRIP_FIELDS` replaced by arrays, which broadcast."""
+def price_batch(request: Request, **columns: ArrayLike) -> Batch:
+    """Exact prices of the request with some of the `BATCH_FIELDS` replaced by arrays, which broadcast."""
     refuse_unhandled(request)
     if not (isinstance(request.model, Stated) or uses_whole_years(request)):
-        return transforms.price_strip(request, **columns)
+        return transforms.price_batch(request, **columns)
     arrays = [array.ravel().tolist() for array in np.broadcast_arrays(*columns.values())]
     figures = np.full((2, len(arrays[0]) if arrays else 1), np.nan)
     for point in range(figures.shape[1]):
@@ -100,7 +100,7 @@ def price_strip(request: Request, **columns: ArrayLike) -> Strip:
         with suppress(AccuracyError):
             priced = price(request.replace(instrument=contract, market=market, engine=Exact()))
             figures[:, point] = priced.price, priced.error
-    return Strip(figures[0], figures[1], np.isfinite(figures[0]))
+    return Batch(figures[0], figures[1], np.isfinite(figures[0]))
 
 
 def sampling_interval(request: Request, value: float) -> tuple[float, float] | None:

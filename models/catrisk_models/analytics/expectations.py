@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from catrisk_models.distributions.arrays import Array
-from catrisk_models.engines.exact.engine import price_strip
+from catrisk_models.engines.exact.engine import price_batch
 from catrisk_models.errors import AccuracyError
 from catrisk_models.spec.dynamics import ExponentialIndex
 from catrisk_models.spec.instruments import Contract
@@ -24,10 +24,10 @@ def mean_payoffs(request: Request, contract: Contract, *, priced: bool = False, 
     assert not isinstance(model, ExponentialIndex)
     losses = model.perils if priced else tuple(one.replace(premium=None) for one in model.perils)
     model, market = model.replace(losses=losses, short_rate=None), request.market.replace(rate=0.0)
-    strip = price_strip(request.replace(instrument=contract, model=model, market=market), **columns)
-    if not strip.accurate.all():
+    batch = price_batch(request.replace(instrument=contract, model=model, market=market), **columns)
+    if not batch.accurate.all():
         raise AccuracyError("the exact engine cannot reach its tolerance for it")
-    return strip.prices
+    return batch.prices
 
 
 def mean_payoff(request: Request, contract: Contract, *, priced: bool = False) -> float:

@@ -15,7 +15,7 @@ def refuse_unhandled(request: Request) -> None:
 
 def _terms(request: Request) -> Iterator[str]:
     contract, model, market = request.instrument, request.model, request.market
-    if request.engine.type == "exact" and (model.type == "stated" or uses_whole_years(request)):
+    if request.engine.type != "monte_carlo":
         return
     for name in (
         "loss_period_start",
@@ -35,6 +35,8 @@ def _terms(request: Request) -> Iterator[str]:
         yield "market.past_events"
     if market.written_down and getattr(contract, "basis", None) == "aggregate":
         yield "market.written_down"
+    if uses_whole_years(request):
+        yield "model.losses.years"
     for peril in getattr(model, "perils", ()):
         if peril.season and peril.season.year:
             yield "model.losses.season.year"

@@ -167,11 +167,12 @@ class Total:
         if lattice.is_round:
             return _mean(profile, nodes, last), 0.0
         if profile.is_step:
-            # A node stands for the cell around it. The error is judged by how rough the result is nearby.
+            # A node stands for the cell around it. Its error shows in how rough and bent the result is.
             edges, chances = np.append(0.0, nodes.values + lattice.step / 2), np.append(0.0, weights.cumsum())
             near = profile.levels[0] + reach * np.arange(-3, 4)
             below = [last.chances @ np.interp(level - last.values, edges, chances) for level in near]
-            return profile.values[0] * below[3], abs(profile.values[0]) * np.abs(np.diff(below, 3)).max()
+            doubt = np.abs(np.diff(below, 3)).max() + abs(np.diff(below, 2)[2]) / 4
+            return profile.values[0] * below[3], abs(profile.values[0]) * doubt
         # Keeping the mean does no harm, except to outcomes that may have been carried across a kink.
         # Those gain at most half of the mean distance that they were moved.
         error = 0.0

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from catrisk_models.calibration.seasons import year_fraction
+from catrisk_models.errors import InputError
 from catrisk_models.spec.base import Spec, parse
-from catrisk_models.spec.dynamics import ExponentialIndex, Model
+from catrisk_models.spec.dynamics import CatEquity, LossIndex, Model
 from catrisk_models.spec.losses import Losses
 from catrisk_portfolio.books.ageing import aged
 from catrisk_portfolio.books.config import ModelTerms
@@ -35,15 +35,19 @@ class Pieces:
 
 def assemble(terms: ModelTerms, pieces: Pieces, date: dt.date) -> Model:
     """The model as it stands on `date`, or an InputError naming the field at fault."""
+    if terms.fault:
+        raise InputError(terms.fault)
     fields = {"type": terms.type, **pieces.fields, **terms.given}
     perils: list[Any] = []
     for entry in terms.perils:
-        perils += pieces.upstream[entry] if isinstance(entry, str) else [_completed(entry, pieces, date)]
-    if terms.type != "exponential_index":
+        perils += pieces.upstream[entry] if isinstance(entry, str) else [_completed(entry, pieces)]
+    if terms.has_losses:
         fields["losses"] = perils[0] if len(perils) == 1 else perils
+    elif terms.premium:
+        fields["premium"] = terms.premium
     model: Model = parse(Model, fields)
-    if isinstance(model, ExponentialIndex):
-        return model
+    if not isinstance(model, CatEquity | LossIndex):
+        return model.on(date)
     since = pieces.fitted_on or terms.as_of or date
     # Other models' perils arrive as objects, and already stand on the date.
     current = [
@@ -55,13 +59,13 @@ def assemble(terms: ModelTerms, pieces: Pieces, date: dt.date) -> Model:
     return model.replace(losses=current[0] if len(current) == 1 else tuple(current))
 
 
-def _completed(given: Any, pieces: Pieces, date: dt.date) -> Any:
+def _completed(given: Any, pieces: Pieces) -> Any:
     if not isinstance(given, dict):
         return given
     losses = {**pieces.losses, **given}
     fitted, added = pieces.losses.get("severity"), given.get("severity")
     if isinstance(fitted, Spec) and isinstance(added, dict):
-        losses["severity"] = {**fitted.plain(), **added}
+        losses["severity"] = {**dict(fitted), **added}
     if isinstance(losses.get("season"), dict):
-        losses["season"] = {**losses["season"], "start": year_fraction(date)}
+        losses["season"] = {**losses["season"], "start": 0.0}  # ageing moves it to the date
     return losses

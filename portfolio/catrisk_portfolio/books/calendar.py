@@ -12,6 +12,14 @@ from catrisk_portfolio.books.problems import not_among
 WEEKDAYS = "weekdays"
 ONE_DAY = dt.timedelta(days=1)
 
+# Each country's main exchange, by the codes of the `holidays` package.
+_EXCHANGE_CODES = """
+    AT XWBO  AU ASX  BE XBRU  BR B3  CA TSX  CH SIX  CN SSE  DE XETR  DK XCSE  ES BME  FI XHEL  FR XPAR
+    GB LSE  HK HKEX  IE XDUB  IN NSE  IT XMIL  JP JPX  KR KRX  MX BMV  NL XAMS  NO XOSL  NZ NZX  PL XWAR
+    PT XLIS  SE XSTO  SG SGX  TW TWSE  US NYSE  ZA JSE
+"""
+_EXCHANGES = dict(zip(_EXCHANGE_CODES.split()[::2], _EXCHANGE_CODES.split()[1::2], strict=True))
+
 
 class Calendar:
     """The days on which a market is open: an exchange's (NYSE, LSE), a country's (CH), or all weekdays."""
@@ -47,6 +55,16 @@ def calendar_name(name: str) -> str:
     raise InputError(
         not_among("calendar", name, markets, "use weekdays, an exchange such as NYSE, or a country code")
     )
+
+
+def calendar_doubt(name: str) -> str | None:
+    """Why a country's calendar may not be what was meant: markets keep their own holidays."""
+    exchanges = holidays.registry.EntityLoader.get_financial_codes()
+    if name == WEEKDAYS or name in exchanges:
+        return None
+    own = _EXCHANGES.get(getattr(holidays, name).country)
+    advice = f"for the exchange, write {own}" if own in exchanges else "check its days against the market's"
+    return f"calendar: {name} has a country's public holidays, which are not its market's; {advice}"
 
 
 @cache

@@ -5,38 +5,33 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from catrisk_models.calibration.inputs import States
-from catrisk_models.spec.base import AnyCase, Count, Flag, NonNegative, Number, Positive, Spec, parse
+from catrisk_feeds.options import RateBasis
+from catrisk_models.spec.base import AnyCase, Count, Number, Positive, Spec, parse
 from catrisk_models.spec.dynamics import Model
 from catrisk_models.spec.grid import GridRequest
 from catrisk_models.spec.losses import Premium
 from catrisk_models.spec.market import Market, Rate
 from catrisk_portfolio.books.calendar import WEEKDAYS, calendar_name
-from catrisk_portfolio.books.fields import Actuals, Date, Name, NumberOrName, OneOrMore, Where
+from catrisk_portfolio.books.fields import Actuals, Date, Name, NumberOrName, OneOrMore
+from catrisk_portfolio.books.fit_terms import FitTerms
 from catrisk_portfolio.books.risk_terms import RiskTerms, Scenario
 
 DataKind = Literal["events", "prices", "options", "rates", "event-table", "quotes", "index"]
-RateBasis = Literal["par", "zero", "discount", "act/360", "act/365"]
 PriceBasis = Literal["clean", "dirty"]
 _BASES = {"rates": get_args(RateBasis), "quotes": get_args(PriceBasis)}
+_OTHER_NAMES = {"overnight": "simple_360", "act/360": "simple_360", "act/365": "simple_365"}
 CalendarName = Annotated[str, AfterValidator(calendar_name)]
-Candidates = Annotated[tuple[Annotated[str, AnyCase], ...], Field(min_length=1), OneOrMore]
 
 
 def _hyphenated(word: Any) -> Any:
     return word.strip().lower().replace("_", "-") if isinstance(word, str) else word
 
 
-def _new_year(start: Any) -> Any:
-    return f"{start}-01-01" if type(start) is int and 1000 <= start <= 9999 else start
-
-
-def _twelve_months(weights: tuple[float, ...]) -> tuple[float, ...]:
-    if len(weights) != 12 or not any(weights):
-        raise ValueError("should be twelve weights, January first, and not all zero")
-    return weights
+def _basis(word: Any) -> Any:
+    folded = word.strip().lower() if isinstance(word, str) else word
+    return _OTHER_NAMES.get(folded, folded) if isinstance(folded, str) else word
 
 
 class DataTerms(Spec):
@@ -47,7 +42,7 @@ class DataTerms(Spec):
         default=None,
         description="For events: the first day that the list covers, and the last if it has ended.",
     )
-    quoted: Annotated[RateBasis | PriceBasis, AnyCase] | None = Field(
+    quoted: Annotated[Literal[RateBasis, PriceBasis], BeforeValidator(_basis)] | None = Field(
         default=None,
         description="For rates: par yields, continuous zero rates, bills on a discount basis, or simple "
         "interest over 360 or 365 days. For quotes: clean (per 100 of original face) or dirty (per unit).",
@@ -77,69 +72,8 @@ class DataTerms(Spec):
         return min(self.observed[1], date) if self.observed and len(self.observed) == 2 else date
 
 
-class FitTerms(Spec):
-    """The data sets that a model is calibrated to each night, and how."""
-
-    events: Name | None = Field(default=None, description="The event list that losses are fitted to.")
-    where: Where | None = Field(
-        default=None, description="The values of peril, id or name that an event must have to be fitted."
-    )
-    floor: NonNegative | None = Field(
-        default=None, description="The smallest loss that the list records, in the unit of its losses."
-    )
-    since: Annotated[Date, BeforeValidator(_new_year)] | None = Field(
-        default=None, description="The first day, or year, of events to fit."
-    )
-    arrivals: Candidates | None = Field(default=None, description="The frequency distributions to try.")
-    severity: Candidates | None = Field(default=None, description="The severity distributions to try.")
-    season: Flag | None = Field(default=None, description="Whether to fit a weight for each month.")
-    states: States | None = Field(default=None, description="The number of states of mmpp arrivals.")
-    table: Name | None = Field(
-        default=None, description="The event or period loss table that gives its losses."
-    )
-    prices: Name | None = Field(
-        default=None, description="The share's closes, which give its spot price and its volatility."
-    )
-    options: Name | None = Field(default=None, description="The option chains that the model is fitted to.")
-    penalty: Flag | None = Field(
-        default=None, description="Whether the fit to options is held near the share's past returns."
-    )
-    quotes: Name | None = Field(
-        default=None, description="The quotes of its positions from which premium.multiple is solved."
-    )
-    years: Flag | None = Field(
-        default=None,
-        description="False reads a period loss table's rows as independent events, not as whole years.",
-    )
-    development: Flag | None = Field(
-        default=None, description="Whether to fit development to the successive estimates of its events."
-    )
-    reestimation: Flag | None = Field(
-        default=None, description="Whether to fit reestimation to the successive levels of its index."
-    )
-
-
-class DevelopmentTerms(Spec):
-    """How the estimate of an event that has happened may still change."""
-
-    volatility: NonNegative = Field(description="Of a new event's estimate, as a fraction a year.")
-    decay: NonNegative = Field(default=2.0, description="The yearly rate at which revisions die away.")
-    drift: Number = Field(default=0.0, description="A new event's expected growth, as a fraction a year.")
-
-
-class StatedPeril(Spec):
-    """A peril that stated deals share."""
-
-    season: Annotated[tuple[NonNegative, ...], AfterValidator(_twelve_months)] | None = Field(
-        default=None,
-        description="Twelve monthly weights, January first; by default the months weigh equally.",
-    )
-
-
 class ModelHeader(Spec):
     """The keys of a model that a pricing request's model does not have."""
-
-    model_config = ConfigDict(populate_by_name=True)
 
     type: Annotated[Literal["cat_equity", "loss_index", "exponential_index", "stated"], AnyCase] = Field(
         description="The kind of model."
@@ -162,25 +96,23 @@ class ModelHeader(Spec):
     index_level: Positive | None = Field(
         default=None, description="A level of the exponential index that holds on every date."
     )
-    development: DevelopmentTerms | None = Field(
-        default=None, description="How the estimates of events that have happened may still change."
-    )
-    stated_perils: dict[Name, StatedPeril] | None = Field(
-        default=None,
-        alias="perils",
-        description="For a stated model: its perils by name; by default those that its positions name.",
-    )
 
 
 class ModelTerms(ModelHeader):
     """`given` holds the fields that are stated as in a request; its `losses` may name other models."""
 
     given: dict[str, Any]
+    fault: str | None = None
+    """Why it cannot be built, in a run that keeps going."""
+
+    @property
+    def has_losses(self) -> bool:
+        return self.type in ("cat_equity", "loss_index")
 
     @property
     def perils(self) -> list[Any]:
         """The entries of `losses`: tables, which a fit may complete, and the ids of other models."""
-        if self.type in ("exponential_index", "stated"):
+        if not self.has_losses:
             return []
         losses = self.given.get("losses", {})
         return losses if isinstance(losses, list) else [losses]

@@ -1,15 +1,15 @@
 """Where a book's data are: paths relative to it, which may be patterns."""
 
 import datetime as dt
-import glob
+import posixpath
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from catrisk_feeds import ReadOptions
 from catrisk_models.errors import InputError
 from catrisk_portfolio.books.config import DataTerms
+from catrisk_portfolio.books.folders import Folder, plain_name
 from catrisk_portfolio.books.problems import Findings, suggestion
 
 DATE = "{date}"
@@ -19,9 +19,9 @@ _DATE_SPELLING = r"(?P<year>\d{4})[-_.]?(?P<month>\d\d)[-_.]?(?P<day>\d\d)"
 
 @dataclass(frozen=True)
 class DataFiles:
-    """The files that match `pattern` under `folder`, and how to read them."""
+    """The files that match `pattern` in `folder`, and how to read them."""
 
-    folder: Path
+    folder: Folder
     pattern: str
     options: ReadOptions
 
@@ -29,29 +29,30 @@ class DataFiles:
     def is_dated(self) -> bool:
         return DATE in self.pattern
 
-    def matches(self) -> list[tuple[Path, dt.date | None]]:
-        """Each file that is there now, with the quote date in its name."""
-        if (self.folder / self.pattern).is_file():
-            return [(self.folder / self.pattern, None)]
-        wildcard = self.pattern.replace(DATE, "[0-9]*[0-9]")
-        names = sorted(glob.glob(wildcard, root_dir=self.folder))  # noqa: PTH207 (Path.glob takes no absolute pattern)
+    def matches(self) -> list[tuple[str, dt.date | None]]:
+        """The name of each file that is there now, with the quote date in it."""
+        found = self.folder.find(self.pattern.replace(DATE, "[0-9]*[0-9]"))
         # Excel leaves a lock file beside an open workbook.
-        paths = [Path(name) for name in names if (self.folder / name).is_file() and "~$" not in name]
+        names = [name for name in found if "~$" not in name or name == self.pattern]
         if not self.is_dated:
-            return [(self.folder / path, None) for path in paths]
-        dated = ((path, self._date_in(path)) for path in paths)
-        return [(self.folder / path, date) for path, date in dated if date]
+            return [(name, None) for name in names]
+        return [(name, date) for name in names if (date := self._date_in(name))]
 
-    def _date_in(self, path: Path) -> dt.date | None:
-        before, _, after = Path(self.pattern).as_posix().partition(DATE)
+    def absence(self) -> InputError:
+        beside = self.folder.beside(self.pattern) or []
+        advice = suggestion(posixpath.basename(self.pattern), beside)
+        return InputError(f"file: there is no file {self.folder.shown(self.pattern)}{advice}")
+
+    def _date_in(self, name: str) -> dt.date | None:
+        before, _, after = plain_name(self.pattern).partition(DATE)
         spelling = _as_regex(before) + _DATE_SPELLING + _as_regex(after.replace(DATE, "*"))
-        found = re.fullmatch(spelling, path.as_posix(), flags=re.IGNORECASE)
+        found = re.fullmatch(spelling, plain_name(name), flags=re.IGNORECASE)
         if found is None:
             return None
         try:
             return dt.date(int(found["year"]), int(found["month"]), int(found["day"]))
         except ValueError:
-            raise InputError(f"{path}: the date in its name should be year, month and day") from None
+            raise InputError(f"{name}: the date in its name should be year, month and day") from None
 
 
 def _as_regex(pattern: str) -> str:
@@ -63,7 +64,7 @@ def _as_regex(pattern: str) -> str:
 
 
 def load_files(
-    table: dict[str, Any], kind: str | None, folder: Path, place: str, findings: Findings
+    table: dict[str, Any], kind: str | None, folder: Folder, place: str, findings: Findings
 ) -> DataFiles | None:
     """`table` holds `file` and the settings of its reader."""
     settings = {key: value for key, value in table.items() if key != "file"}
@@ -87,9 +88,7 @@ def load_files(
 def _check_present(files: DataFiles, place: str, findings: Findings) -> None:
     if files.matches():
         return
-    path = files.folder / files.pattern
-    if files.is_dated and path.parent.is_dir():  # the first quotes may be yet to come
-        findings.warn(place, f"file: nothing matches {path} yet")
-        return
-    beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-    raise InputError(f"file: there is no file {path}{suggestion(path.name, beside)}")
+    if not files.is_dated or files.folder.beside(files.pattern) is None:
+        raise files.absence()
+    # The first quotes may be yet to come.
+    findings.warn(place, f"file: nothing matches {files.folder.shown(files.pattern)} yet")

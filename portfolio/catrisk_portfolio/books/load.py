@@ -1,68 +1,49 @@
 """A book's TOML file, read and checked."""
 
-import datetime as dt
 import gc
-import re
-import tomllib
-import zoneinfo
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import Field
 
-import catrisk_feeds
-from catrisk_feeds.text import decode, read_bytes
-from catrisk_models.errors import InputError
-from catrisk_models.spec.base import Spec, parse
-from catrisk_models.spec.market import Market, Rate, ZeroCurve
-from catrisk_portfolio.books.calendar import WEEKDAYS
-from catrisk_portfolio.books.config import BookConfig, CalendarName, DataTerms
+from catrisk_models.spec.base import Spec
+from catrisk_portfolio.books.calendar import calendar_doubt
+from catrisk_portfolio.books.config import BookConfig
+from catrisk_portfolio.books.document import SHEET, listed_tables, named_tables, read_document, sheet_rows
 from catrisk_portfolio.books.fields import Name
 from catrisk_portfolio.books.files import DataFiles, load_files
+from catrisk_portfolio.books.folders import Disk, Folder, SentFiles, plain_name
+from catrisk_portfolio.books.load_data import DataSets, load_currencies, load_marks, load_rates
 from catrisk_portfolio.books.load_grids import load_grids
 from catrisk_portfolio.books.load_models import load_models
-from catrisk_portfolio.books.load_positions import load_positions
+from catrisk_portfolio.books.load_positions import PositionTable, load_positions
 from catrisk_portfolio.books.load_risk import with_risk
-from catrisk_portfolio.books.model_rules import check_data_set
-from catrisk_portfolio.books.position import Position
+from catrisk_portfolio.books.position import Position, RejectedPosition
+from catrisk_portfolio.books.position_rules import Surroundings
 from catrisk_portfolio.books.problems import Findings, Problem, not_among
+from catrisk_portfolio.books.schedule import Schedule
+from catrisk_portfolio.books.stated import complete_stated
+
+__all__ = ["Book", "Heading", "Schedule", "collector_paused", "inspect_book", "load_book", "load_piece"]
+
+PIECE_KEYS = ("data", "models", "positions", SHEET, "currencies")
+_SECTIONS = (*PIECE_KEYS, "rates", "marks", "schedule", "grids", "risk", "scenarios")
 
 
-def _time_of_day(value: Any) -> dt.time:
-    time = value
-    if isinstance(value, str) and re.fullmatch(r"([01]?\d|2[0-3])(:[0-5]\d){1,2}", value.strip()):
-        time = dt.time.fromisoformat(":".join(part.zfill(2) for part in value.strip().split(":")))
-    if not isinstance(time, dt.time):
-        raise ValueError(f'should be a time such as "18:30", not {value!r}')
-    return time
-
-
-def _time_zone(name: str) -> str:
-    zones = {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
-    if name.strip().casefold() not in zones:
-        raise ValueError(not_among("time zone", name, zones.values(), "use a name such as Europe/Zurich"))
-    return zones[name.strip().casefold()]
-
-
-class Schedule(Spec):
-    """The local time at which each business day is revalued."""
-
-    at: Annotated[dt.time, BeforeValidator(_time_of_day)] = dt.time(18, 30)
-    timezone: Annotated[str, AfterValidator(_time_zone)] = "UTC"
-    calendar: CalendarName = WEEKDAYS
-
-
-class _Heading(Spec):
-    name: Name
-    currency: Name = "USD"
+class Heading(Spec):
+    name: Name = Field(description="What the history calls the book.")
+    currency: Name = Field(default="USD", description="The currency of its values, cash and risk.")
 
 
 @dataclass(frozen=True)
 class Book:
-    """A checked book. `text` is its file as written, and `files` says where each data set is."""
+    """A checked book. `text` is its file as written, and `files` says where each data set is.
+
+    One loaded with `keep_going` may have `rejected` positions, and data sets with `data_faults` for files.
+    """
 
     name: str
     currency: str
@@ -73,19 +54,35 @@ class Book:
     path: Path
     files: Mapping[str, DataFiles]
     warnings: tuple[Problem, ...] = ()
+    sheet: DataFiles | None = None
+    keep_going: bool = False
+    rejected: tuple[RejectedPosition, ...] = ()
+    data_faults: Mapping[str, str] = field(default_factory=dict)
+
+    def file_names(self) -> list[str]:
+        """Every file that it reads but its own, as `load_book` would want them named among `files`."""
+        named = [*self.files.values(), *filter(None, [self.sheet])]
+        return sorted({plain_name(name) for files in named for name, _ in files.matches()})
 
 
-def load_book(path: Path | str) -> Book:
-    """The book at `path`, or an InputError that lists and places every fault in it."""
-    findings = Findings(str(path))
-    book = inspect_book(Path(path), findings)
+def load_book(
+    path: Path | str, *, keep_going: bool = False, files: Mapping[str, bytes] | None = None
+) -> Book:
+    """The book at `path`, or an InputError that lists and places every fault in it.
+
+    With `keep_going`, a fault in a position, a model or a data file fails only what rests on it.
+    Given `files`, nothing is read from the disk: the book is the entry called `path`, and every file that it
+    names is the entry of that name.
+    """
+    findings = Findings(str(path), keep_going=keep_going)
+    book = inspect_book(Path(path), findings, files)
     findings.refuse_errors()
     assert book is not None
     return replace(book, warnings=tuple(findings.problems))
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Positions hold no cycles, and searching them again and again takes a third of a large book's time."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -96,128 +93,85 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-@_collector_paused()
-def inspect_book(path: Path, findings: Findings) -> Book | None:
+@collector_paused()
+def inspect_book(path: Path, findings: Findings, files: Mapping[str, bytes] | None = None) -> Book | None:
     """As much of the book as is sound, with the rest in `findings`; None if its file cannot be read."""
-    try:
-        text, encoding = decode(read_bytes(path), str(path))
-        document = _parse_toml(text)
-    except InputError as refusal:
-        findings.error("", str(refusal).removeprefix(str(path)).lstrip(":, "))
+    folder: Folder = Disk(path.parent) if files is None else SentFiles(files)
+    if (read := read_document(folder, path.name if files is None else path.as_posix(), findings)) is None:
         return None
-    if not encoding.lower().startswith("utf"):
-        findings.warn(
-            "", f"is not Unicode, and was read as {encoding}; if names look wrong, save it as UTF-8"
-        )
-    sections = (
-        "rates",
-        "schedule",
-        "data",
-        "models",
-        "positions",
-        "positions_file",
-        "grids",
-        "risk",
-        "scenarios",
-    )
-    heading = findings.salvage(
-        _Heading, {k: v for k, v in document.items() if k not in sections}, "", sections
-    )
+    text, document = read
+    top = {key: value for key, value in document.items() if key not in _SECTIONS}
+    heading = findings.salvage(Heading, top, "", _SECTIONS) or Heading(name="unnamed")
     schedule = findings.salvage(Schedule, document.get("schedule", {}), "schedule") or Schedule()
-    data: dict[str, DataTerms | None] = {}
-    files = {}
-    for name, table in _named_tables(document, "data", findings).items():
-        own = {key: table.pop(key) for key in DataTerms.model_fields if key in table}
-        data[name] = data_set = findings.parse(DataTerms, own, f"data.{name}")
-        kind = data_set.kind if data_set else None
-        if (found := load_files(table, kind, path.parent, f"data.{name}", findings)) and data_set:
-            files[name] = found
-    rates = _rates(document.get("rates"), data, findings)
-    models, stand_ins = load_models(_named_tables(document, "models", findings), data, findings)
-    tables = [*_listed_tables(document, "positions", findings), *_sheet_rows(document, path.parent, findings)]
-    positions = load_positions(tables, models, data, findings)
-    grids = load_grids(_listed_tables(document, "grids", findings), models, stand_ins, findings)
-    terms = BookConfig(
+    if doubt := calendar_doubt(schedule.calendar):
+        findings.warn("schedule", doubt)
+    data = DataSets(folder, findings)
+    data.add_all(named_tables(document, "data", findings))
+    base = BookConfig(
         calendar=schedule.calendar,
-        rates=rates,
-        data={name: data_set for name, data_set in data.items() if data_set},
-        models={name: model for name, model in models.items() if model},
-        grids=grids,
+        currency=heading.currency,
+        rates=load_rates(document.get("rates"), "", data),
+        marks=load_marks(document["marks"], data) if "marks" in document else None,
+        data={},
+        models={},
+        grids={},
     )
-    scenarios = _listed_tables(document, "scenarios", findings) if "scenarios" in document else None
-    terms = with_risk(terms, document.get("risk", {}), scenarios, models, findings)
-    heading = heading or _Heading(name="unnamed")
-    return Book(heading.name, heading.currency, schedule, text, terms, positions, path, files)
+    book, rest = _add(document, base, data, path, has_marks="marks" in document)
+    grids = load_grids(listed_tables(document, "grids", findings), rest.models, rest.trials, findings)
+    scenarios = listed_tables(document, "scenarios", findings) if "scenarios" in document else None
+    terms = with_risk(
+        book.terms.replace(grids=grids), document.get("risk", {}), scenarios, rest.models, findings
+    )
+    return replace(book, name=heading.name, schedule=schedule, text=text, terms=terms)
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("is not valid TOML: its tables are nested too deeply") from None
-    except tomllib.TOMLDecodeError as fault:
-        number = re.search(r"at line (\d+)", str(fault))
-        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-        advice = "; write paths with / or in single quotes" if "\\" in line else ""
-        raise InputError(
-            f"is not valid TOML: {fault}" + (f": {line[:100]}{advice}" if line else "")
-        ) from None
+def load_piece(document: dict[str, Any], base: BookConfig, folder: Folder, findings: Findings) -> Book:
+    """Some tables added to a book. The terms are those of both; the positions and files are the new ones."""
+    for key in document.keys() - PIECE_KEYS:
+        findings.error("", f"{key}: {not_among('table', key, (*PIECE_KEYS, 'quantities'))}")
+    data = DataSets(folder, findings, dict(base.data))
+    data.add_all(_new(named_tables(document, "data", findings), base.data, "data", findings))
+    return _add(document, base, data, Path(findings.file), has_marks=base.marks is not None)[0]
 
 
-def _named_tables(document: Mapping[str, Any], key: str, findings: Findings) -> dict[str, dict[str, Any]]:
-    tables = document.get(key, {})
-    if not isinstance(tables, dict):
-        findings.error(key, f"should be tables with names, each headed [{key}.NAME]")
-        return {}
-    sound = {}
-    for name, table in tables.items():
-        if not isinstance(table, dict):
-            findings.error(f"{key}.{name}", f"should be a table, headed [{key}.NAME]")
-            continue
-        with findings.at(key):
-            if parse(Name, name, f"the name {name!r}") != name:
-                raise InputError(f"the name {name!r} starts or ends with a space")
-            sound[name] = table
-    return sound
+def _new(tables: dict[str, Any], existing: Mapping[str, Any], key: str, findings: Findings) -> dict[str, Any]:
+    for name in tables.keys() & existing.keys():
+        findings.error(
+            f"{key}.{name}", "the book has one of this name; use it as it is, or choose another name"
+        )
+    return {name: table for name, table in tables.items() if name not in existing}
 
 
-def _listed_tables(
-    document: Mapping[str, Any], key: str, findings: Findings
-) -> list[tuple[str, dict[str, Any]]]:
-    tables = document.get(key, [])
-    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        findings.error(key, f"should be a list of tables, each headed [[{key}]]")
-        return []
-    return [(f"{key.removesuffix('s')} {number}", table) for number, table in enumerate(tables, start=1)]
+def _add(
+    document: dict[str, Any], base: BookConfig, data: DataSets, path: Path, *, has_marks: bool
+) -> tuple[Book, Surroundings]:
+    """`base` with the data sets, and the currencies, models and positions of `document`."""
+    findings, currency = data.findings, base.currency or "USD"
+    currencies = load_currencies(named_tables(document, "currencies", findings), base, data)
+    tables = [PositionTable(*entry) for entry in listed_tables(document, "positions", findings)]
+    sheet = _sheet(document, data.folder, findings)
+    tables += sheet_rows(sheet, findings) if sheet else ()
+    model_tables = _new(named_tables(document, "models", findings), base.models, "models", findings)
+    stated = [name for name, model in base.models.items() if model.type == "stated"]
+    complete_stated((entry.table for entry in tables), model_tables, stated, findings)
+    models, trials = load_models(model_tables, base.models, data.terms, findings)
+    rest = Surroundings(models, trials, data.terms, currency, currencies, has_marks)
+    positions, rejected = load_positions(tables, rest, findings)
+    if reason := findings.excuse(SHEET):
+        rejected += (RejectedPosition(id=SHEET, reason=f"its positions are all missing: {reason}"),)
+    terms = base.replace(
+        data={name: data_set for name, data_set in data.terms.items() if data_set},
+        models={name: model for name, model in models.items() if model},
+        currencies={name: own for name, own in currencies.items() if own} or None,
+    )
+    book = Book("", currency, Schedule(), "", terms, positions, path, data.files, sheet=sheet)
+    return replace(book, keep_going=findings.keep_going, rejected=rejected, data_faults=data.faults), rest
 
 
-def _sheet_rows(
-    document: Mapping[str, Any], folder: Path, findings: Findings
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    if "positions_file" not in document:
-        return
-    given = document["positions_file"]
-    table = given if isinstance(given, dict) else {"file": given}
-    if files := load_files(table, "positions", folder, "positions_file", findings):
-        for path, _ in files.matches():
-            with findings.at("positions_file"):
-                sheet = catrisk_feeds.read("positions", path, files.options)
-                for warning in sheet.warnings:
-                    findings.warn("positions_file", f"{path.name}: {warning}")
-                for row, record in zip(sheet.rows, sheet.records, strict=True):
-                    yield f"{path.name}, row {row}", record
-
-
-def _rates(given: Any, data: Mapping[str, DataTerms | None], findings: Findings) -> str | Rate:
-    if isinstance(given, str):
-        for fault in check_data_set("rates", given, "rates", data):
-            findings.error("", fault)
-        return given
-    with findings.at("rates"):
-        if given is None:
-            raise InputError("is required: the name of a data set, or a number such as 0.04")
-        rate = parse(Market, {"rate": given}).rate
-        if max(map(abs, rate.rates if isinstance(rate, ZeroCurve) else [rate])) >= 1:
-            raise InputError("should be a fraction: write 0.04 for 4%")
-        return rate
-    return 0.0
+def _sheet(document: Mapping[str, Any], folder: Folder, findings: Findings) -> DataFiles | None:
+    if SHEET not in document:
+        return None
+    given = document[SHEET]
+    return load_files(
+        given if isinstance(given, dict) else {"file": given}, "positions", folder, SHEET, findings
+    )

@@ -8,9 +8,10 @@ from catrisk_models.spec.market import Market
 from catrisk_portfolio.books.config import GridTerms, ModelTerms
 from catrisk_portfolio.books.problems import Findings, not_among
 
-_STAND_IN_MARKETS = {
+_TRIAL_MARKETS = {
     "cat_equity": {"rate": 0.0, "spot": 1.0},
     "loss_index": {"rate": 0.0},
+    "stated": {"rate": 0.0},
     "exponential_index": {"rate": 0.0, "index_level": 1.0},
 }
 
@@ -18,7 +19,7 @@ _STAND_IN_MARKETS = {
 def load_grids(
     tables: Iterable[tuple[str, Mapping[str, Any]]],
     models: Mapping[str, ModelTerms | None],
-    stand_ins: Mapping[str, Model],
+    trials: Mapping[str, Model],
     findings: Findings,
 ) -> dict[str, GridTerms]:
     grids = {}
@@ -33,8 +34,10 @@ def load_grids(
             continue
         if grid.model not in models:
             findings.error(place, f"model: {not_among('model', grid.model, models)}")
-        elif model := stand_ins.get(grid.model):
+        elif (terms := models[grid.model]) and terms.fault:
+            grids[grid.id] = grid
+        elif model := trials.get(grid.model):
             with findings.at(place):
-                grid.request(model, Market.model_validate(_STAND_IN_MARKETS[model.type]))
+                grid.request(model, Market.model_validate(_TRIAL_MARKETS[model.type]))
                 grids[grid.id] = grid
     return grids

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from catrisk_models.spec.base import AnyCase, Flag, NonNegative, Number, Positive, Share, Spec
-from catrisk_models.spec.instruments import CatBond, Instrument
+from catrisk_models.spec.instruments import Instrument
 from catrisk_portfolio.books.calendar import dates_back
 from catrisk_portfolio.books.fields import Actuals, Currency, Date, Dates, Name, NumberOrName, OneOrMore, Tags
 
@@ -23,13 +23,8 @@ def _underscored(word: Any) -> Any:
     return "_".join(word.replace("-", " ").split()) if isinstance(word, str) else word
 
 
-def _whole_share(perils: Any) -> Any:
-    return {perils: 1.0} if isinstance(perils, str) else perils
-
-
 DayCount = Annotated[Literal["act/360", "act/365", "30/360", "act/act"], BeforeValidator(_day_count)]
 BusinessDay = Annotated[Literal["following", "modified_following"], AnyCase, BeforeValidator(_underscored)]
-Probability = Annotated[Number, Field(ge=0, lt=1)]
 
 
 class Trade(Spec):
@@ -125,22 +120,6 @@ class PositionHeader(Spec):
     multiple: Positive | None = Field(
         default=None, description="Its own risk load, as a factor, in place of its model's premium.multiple."
     )
-    perils: Annotated[dict[Name, Share], BeforeValidator(_whole_share)] | None = Field(
-        default=None,
-        description="On a stated model: each peril's share of the expected loss, or the name of one peril.",
-    )
-    expected_loss: Probability | None = Field(
-        default=None, description="On a stated model: the mean share lost in a risk year, as a fraction."
-    )
-    attachment_probability: Probability | None = Field(
-        default=None,
-        description="On a stated model: the chance of any loss in a risk year; by default expected_loss.",
-    )
-    exhaustion_probability: Probability | None = Field(
-        default=None,
-        description="On a stated model: the chance of a total loss in a risk year; "
-        "by default twice expected_loss less attachment_probability, or 0.",
-    )
 
     @property
     def model_key(self) -> str:
@@ -199,9 +178,17 @@ class Position(PositionHeader):
 
     contract: Instrument
 
-    @property
-    def payment_dates(self) -> tuple[dt.date, ...]:
-        """A bond's coupon dates; for any other contract, expiry alone."""
-        if isinstance(self.contract, CatBond):
-            return dates_back(self.expiry, 12 // self.contract.coupons_per_year, self.inception)
-        return (self.expiry,)
+
+class RejectedPosition(Spec):
+    """A row that could not be loaded in a run that keeps going. It has what little could be read of it."""
+
+    id: str
+    reason: str
+    model: str | None = None
+    instrument: str | None = None
+    first: dt.date | None = None
+    last: dt.date | None = None
+
+    def has_row(self, date: dt.date, previous_business_day: dt.date) -> bool:
+        """Unless its dates are sound, and show that it is not held."""
+        return (self.first or date) <= date and previous_business_day <= (self.last or date)

@@ -1,9 +1,11 @@
 """What is wrong with a book, gathered so that one attempt shows all of it."""
 
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+from pathlib import PurePath
 from typing import Any, Literal, TypeVar
 
 from pydantic import ValidationError
@@ -14,14 +16,14 @@ from catrisk_models.spec.base import Spec, problems
 S = TypeVar("S", bound=Spec)
 
 MOST_SHOWN = 20
-_TOP_KEYS = ("rates", "positions_file", "risk")
+_TOP_KEYS = ("rates", "positions_file", "risk", "marks")
 
 
 @dataclass(frozen=True)
 class Problem:
-    """An error stops a book from running; a warning does not."""
+    """An error stops a book from running; a warning does not. A note says what was assumed."""
 
-    severity: Literal["error", "warning"]
+    severity: Literal["error", "warning", "note"]
     place: str
     message: str
 
@@ -30,21 +32,48 @@ class Problem:
 
 
 class Findings:
-    """The problems of one book file."""
+    """The problems of one book file. With `keep_going`, an error that need not stop the rest is excused."""
 
-    def __init__(self, file: str) -> None:
-        self.file = file
+    def __init__(self, file: str, *, keep_going: bool = False) -> None:
+        self.file, self.keep_going = file, keep_going
         self.problems: list[Problem] = []
+        self._errors_at: dict[str, list[int]] = {}
+        self._excused: set[int] = set()
 
     @property
     def errors(self) -> list[Problem]:
-        return [problem for problem in self.problems if problem.severity == "error"]
+        """Those that have not been excused."""
+        numbered = enumerate(self.problems)
+        return [each for number, each in numbered if each.severity == "error" and number not in self._excused]
 
     def error(self, place: str, message: str) -> None:
+        self._errors_at.setdefault(place, []).append(len(self.problems))
         self.problems.append(Problem("error", self._within_file(place), message))
+
+    def has_errors(self, place: str) -> bool:
+        return place in self._errors_at
+
+    def pass_over(self, place: str, message: str) -> None:
+        """An error that is excused from the start."""
+        self._excused.add(len(self.problems))
+        self.problems.append(Problem("error", self._within_file(place), message))
+
+    def excuse(self, place: str) -> str | None:
+        """When keeping going: the errors at `place` as one reason, after which they stop nothing."""
+        if not self.keep_going or place not in self._errors_at:
+            return None
+        numbers = self._errors_at.pop(place)
+        self._excused.update(numbers)
+        reason = f"{place}: {'; '.join(self.problems[number].message for number in numbers)}"
+        # A reason is stored and shown, and must not depend on where the book is kept.
+        folder = PurePath(self.file).parent
+        return reason.replace(f"{folder}{os.sep}", "") if folder.name else reason
 
     def warn(self, place: str, message: str) -> None:
         self.problems.append(Problem("warning", self._within_file(place), message))
+
+    def note(self, place: str, message: str) -> None:
+        self.problems.append(Problem("note", self._within_file(place), message))
 
     def doubt_percent(self, place: str, key: str, value: Any, highest: float) -> None:
         """Warns of a fraction so large that it was probably written as a percentage."""
@@ -53,7 +82,7 @@ class Findings:
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
-        """Records a refusal raised in the block, and carries on after it."""
+        """Records a validation error raised in the block, and carries on after it."""
         try:
             yield
         except CatriskError as refusal:
@@ -94,11 +123,11 @@ class Findings:
         return f"{self.file}: {place}" if place else self.file
 
 
-def _hint(key: str, choices: Iterable[str]) -> str:
+def _hint(key: str, choices: Collection[str]) -> str:
     """In TOML a line added at the end of a file belongs to the last table."""
-    return (
-        " (it goes at the top of the book, above any table)" if key in _TOP_KEYS else suggestion(key, choices)
-    )
+    if key in _TOP_KEYS:
+        return " (it goes at the top of the book, above any table)"
+    return "" if key in choices else suggestion(key, choices)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

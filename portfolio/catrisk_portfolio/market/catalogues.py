@@ -3,7 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from catrisk_portfolio.market.loss_tables import Floats, Integers
+import numpy as np
+
+from catrisk_portfolio.market.loss_tables import Floats, Integers, LossTable
+
+RATE_TOLERANCE = 1e-3
+"""Two rates this near, relatively, are one rate printed to different digits."""
 
 
 class Catalogue(NamedTuple):
@@ -29,3 +34,25 @@ class CatalogueEvents(NamedTuple):
 
     keys: Integers
     rates: Floats
+
+
+class TableOutline(NamedTuple):
+    """What shows whether a table shares its events.
+
+    `keys` and `rates` are as in `CatalogueEvents`. `events` holds its event ids in order, whatever its kind.
+    """
+
+    files: str
+    keys: Integers
+    rates: Floats
+    events: Integers
+    has_periods: bool = False
+    period_count: int | None = None
+
+    @classmethod
+    def of(cls, table: LossTable, files: str) -> "TableOutline":
+        has_periods = table.periods is not None
+        keys, rows = np.unique(table.events if table.periods is None else table.periods, return_index=True)
+        named = has_periods | (keys >= 0)
+        events = np.unique(table.events[table.events >= 0]) if has_periods else keys[named]
+        return cls(files, keys[named], table.rates[rows[named]], events, has_periods, table.period_count)

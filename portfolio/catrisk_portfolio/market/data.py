@@ -2,60 +2,75 @@
 
 import datetime as dt
 import hashlib
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from functools import cached_property, partial
 from operator import itemgetter
-from pathlib import Path
+from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
 
 from catrisk_feeds import Reading, read, select_events
-from catrisk_models.calibration.inputs import RETURNS_USED
 from catrisk_models.errors import InputError
 from catrisk_portfolio.books.calendar import Calendar
 from catrisk_portfolio.books.fields import Selection
 from catrisk_portfolio.books.load import Book
+from catrisk_portfolio.books.position_rules import RESETS_UNUSED, has_annual_basis
 from catrisk_portfolio.books.problems import Findings, Problem
 from catrisk_portfolio.market import rows as plain
-from catrisk_portfolio.market.known import LONGEST_GAP, Row
-from catrisk_portfolio.market.loss_tables import table_severity
-
-# How far back a date looks, in business days. The day before is revalued too; its chain or quotes may be a
-# whole gap old; and the rates and closes that go with those may be a gap older still.
-_CHAIN_REACH = 1 + LONGEST_GAP
-_REACH = 1 + 2 * LONGEST_GAP
-
-_DATE = itemgetter(0)
+from catrisk_portfolio.market.doubts import rates_note, symbol_doubts
+from catrisk_portfolio.market.grouping import Grouping
+from catrisk_portfolio.market.history import CHAIN_REACH, History
+from catrisk_portfolio.market.known import CATALOGUES, FAULTS, MarketData, Row
+from catrisk_portfolio.market.quote_rows import bad_quotes, quote_rows
+from catrisk_portfolio.market.table_files import Allowance, TableFiles, source_of
 
 
 class BookData:
-    """`sources` says, for each data set, which files were read and what was understood of them."""
+    """`sources` says, for each data set, which files were read and what was understood of them.
+
+    A data set is among `rows` or `tables`, or if the book keeps going, among `faults` with the reason.
+    """
 
     def __init__(
-        self, book: Book, findings: Findings, first: dt.date | None = None, last: dt.date | None = None
+        self,
+        book: Book,
+        findings: Findings,
+        first: dt.date | None = None,
+        last: dt.date | None = None,
+        stored: MarketData | None = None,
     ) -> None:
+        """`stored` is the data of a run that `book` is a piece of."""
         self.sources: dict[str, list[dict[str, Any]]] = {}
         self.rows: dict[str, list[Row]] = {}
-        self._book = book
-        self._findings = findings
-        self._calendar = Calendar(book.terms.calendar)
-        self._span = (
-            self._calendar.previous(first, _CHAIN_REACH) if first else dt.date.min,
-            last or dt.date.max,
-        )
-        self._cuts: dict[tuple[str, int, int], list[Row]] = {}
+        self.tables: dict[str, TableFiles] = {}
+        self.faults = dict(book.data_faults)
+        self._book, self._findings = book, findings
+        calendar = Calendar(book.terms.calendar)
+        self._span = (calendar.previous(first, CHAIN_REACH) if first else dt.date.min, last or dt.date.max)
+        self._allowance = Allowance()
+        self._symbols: dict[str, dict[str, str]] = {}
+        self._unmarkable: dict[str, str] = {}
         for name in book.files:
             with findings.at(f"data.{name}"):
-                self.rows[name] = self._read_data_set(name)
+                self._read_data_set(name)
+        self._catalogues = self._group_tables(stored)
+        self._check_uses_of_tables()
+        for place, doubt in symbol_doubts(book.terms, self._symbols):
+            findings.warn(place, doubt)
+        for name in book.files:
+            if reason := findings.excuse(f"data.{name}"):
+                self.faults[name] = reason
+                self.rows.pop(name, None)
+                self.tables.pop(name, None)
 
     @classmethod
     def read(cls, book: Book, first: dt.date | None = None, last: dt.date | None = None) -> "BookData":
-        """Raises an InputError that lists every file at fault.
+        """Raises an InputError that lists every file at fault, unless the book was loaded to keep going.
 
         Given the dates to be valued, it leaves unread the `{date}` files of chains that they cannot use.
         """
-        findings = Findings(str(book.path))
+        findings = Findings(str(book.path), keep_going=book.keep_going)
         data = cls(book, findings, first, last)
         findings.refuse_errors()
         return data
@@ -66,99 +81,145 @@ class BookData:
         found = (*self._book.warnings, *self._findings.problems)
         return [problem for problem in found if problem.severity == "warning"]
 
-    def known_on(self, date: dt.date) -> dict[str, list[list[Row]]]:
-        """The rows that `date` and the business day before can use, in parts that repeat from day to day.
+    @property
+    def errors(self) -> list[Problem]:
+        """The faults in the book and its files that were passed over, to keep going."""
+        found = (*self._book.warnings, *self._findings.problems)
+        return [problem for problem in found if problem.severity == "error"]
 
-        A part that repeats is the same object, which must not be changed.
+    def known_on(self, date: dt.date, *, load_tables: bool = True) -> dict[str, list[Any]]:
+        """What `date` and the business day before can use, in parts that repeat from day to day.
+
+        A part that repeats is the same object, which must not be changed. Without `load_tables`, the part of
+        a loss table is its `TableFiles`.
         """
-        return {name: [self._cut(name, *cut) for cut in self._cuts_on(name, date)] for name in self.rows}
+        known: dict[str, list[Any]] = {name: self._history.parts(name, date) for name in self.rows}
+        known |= {name: [table() if load_tables else table] for name, table in self.tables.items()}
+        return known | self._catalogues | self._faults
 
-    def _cuts_on(self, name: str, date: dt.date) -> Iterator[tuple[int, int]]:
-        rows, kind = self.rows[name], self._book.terms.data[name].kind
-        if kind == "event-table":
-            yield 0, len(rows)
-            return
-        reach = self._calendar.previous(date, _CHAIN_REACH if kind in ("options", "quotes") else _REACH)
-        start = bisect_left(rows, reach.isoformat(), key=_DATE)
-        stop = bisect_right(rows, date.isoformat(), key=_DATE)
-        if kind == "events":
-            this_year = bisect_left(rows, f"{date.year}", key=_DATE)
-            yield from ((a, b) for a, b in ((0, this_year), (this_year, stop)) if a < b)
-        elif kind == "prices" and start < stop:
-            start = bisect_left(rows, rows[max(start - RETURNS_USED - 1, 0)][0][:7], key=_DATE)
-            while start < stop:
-                month_end = bisect_right(rows, rows[start][0][:7] + "-31", key=_DATE)
-                yield start, min(month_end, stop)
-                start = month_end
+    @cached_property
+    def _history(self) -> History:
+        return History(self._book.terms, self._book.positions, self.rows)
+
+    @cached_property
+    def _faults(self) -> dict[str, list[Any]]:
+        faults = {"data": self.faults, "marks": self._unmarkable}
+        return {FAULTS: [faults]} if self.faults or self._unmarkable else {}
+
+    def _read_data_set(self, name: str) -> None:
+        files, terms = self._book.files[name], self._book.terms.data[name]
+        matches = files.matches()
+        if not matches and not files.is_dated:
+            raise files.absence()
+        if terms.kind == "event-table":
+            self.tables[name] = TableFiles(files, [file for file, _ in matches], self._allowance)
+            self.sources[name] = self.tables[name].sources
+            for source in self.sources[name]:
+                self._pass_on_warnings(name, source)
         else:
-            standing = kind == "index" and start > 0
-            yield from ((row, row + 1) for row in range(start - standing, stop))
+            self.rows[name] = self._rows(name, *self._read_files(name, matches))
 
-    def _cut(self, name: str, start: int, stop: int) -> list[Row]:
-        if (name, start, stop) not in self._cuts:
-            self._cuts[name, start, stop] = self.rows[name][start:stop]
-        return self._cuts[name, start, stop]
-
-    def _read_data_set(self, name: str) -> list[Row]:
-        kind = self._book.terms.data[name].kind
-        tables, unreadable = self._read_files(name)
-        match kind:
+    def _rows(self, name: str, readings: dict[str, Reading], unreadable: list[Row]) -> list[Row]:
+        terms, place = self._book.terms.data[name], f"data.{name}"
+        tables = {file: reading.table for file, reading in readings.items()}
+        self._symbols[name] = {PurePath(file).name: r.symbol for file, r in readings.items() if r.symbol}
+        match terms.kind:
             case "events":
                 self._check_selections(name, pd.concat(tables.values(), ignore_index=True))
                 named = bool(self._book.files[name].options.columns.get("settlement_loss"))
                 return plain.event_rows(tables, settles_apart=named)
-            case "event-table":
-                rows = plain.table_rows(tables)
-                table_severity(rows, "the table, in order of rate")
-                return rows
             case "options":
                 chains = plain.chain_rows(tables)
-                return sorted({row[0]: row for row in (*unreadable, *chains)}.values(), key=_DATE)
+                return sorted({row[0]: row for row in (*unreadable, *chains)}.values(), key=itemgetter(0))
             case "prices":
                 return plain.price_rows(tables)
             case "rates":
-                return plain.rate_rows(tables)
+                self._findings.note(place, rates_note(readings.values(), terms.quoted))
+                return plain.rate_rows(
+                    tables, {} if terms.quoted else {f: r.bases for f, r in readings.items()}
+                )
             case "quotes":
-                return plain.quote_rows(tables)
-            case "index":
-                return plain.index_rows(tables)
+                if (marks := self._book.terms.marks) and marks.quotes == name:
+                    self._unmarkable = {id: fault for id, day, fault in bad_quotes(readings) if day is None}
+                return quote_rows(name, readings, self._book.terms, partial(self._findings.warn, place))
+        return plain.index_rows(tables)
 
-    def _read_files(self, name: str) -> tuple[dict[str, pd.DataFrame], list[Row]]:
-        """Each file's table, and a row for each day's chain that cannot be read, which is only a gap."""
-        files, kind = self._book.files[name], self._book.terms.data[name].kind
-        daily_chains = files.is_dated and kind == "options"
-        matches = files.matches()
-        if not matches and not files.is_dated:
-            raise InputError(f"file: there is no file {files.folder / files.pattern}")
-        tables, unreadable = {}, list[Row]()
-        refusals = []
+    def _read_files(
+        self, name: str, matches: list[tuple[str, dt.date | None]]
+    ) -> tuple[dict[str, Reading], list[Row]]:
+        """Each file's reading, and a row for each day's chain that cannot be read, which is only a gap."""
+        files, terms = self._book.files[name], self._book.terms.data[name]
+        daily_chains = files.is_dated and terms.kind == "options"
+        keep_going = self._book.keep_going and terms.kind == "quotes"
+        read_file = partial(read, terms.kind, may_be_empty=True, quoted=terms.quoted, keep_going=keep_going)
+        readings, unreadable, errors = {}, list[Row](), []
         self.sources[name] = []
-        for path, date in matches:
+        for file, date in matches:
             if daily_chains and date and not self._span[0] <= date <= self._span[1]:
                 continue
+            shown = files.folder.shown(file)
             try:
-                reading = read(kind, path, files.options, date=date, may_be_empty=True)
-            except InputError as refusal:
-                refusals.append(str(refusal))
-                unreadable.append([str(date), None, str(refusal).replace(str(path), path.name)])
+                content = files.folder.content(file)
+                readings[shown] = reading = read_file(shown, files.options, date=date, content=content)
+            except InputError as error:
+                errors.append(str(error))
+                unreadable.append([str(date), None, str(error).replace(shown, PurePath(file).name)])
                 continue
-            tables[str(path)] = reading.table
-            self._record(name, path, reading)
-        if refusals and (not daily_chains or len(refusals) == len(matches)):
-            raise InputError(
-                refusals[0] + (f" (and {len(refusals) - 1:,} more files)" if refusals[1:] else "")
-            )
-        for refusal_text in refusals:
-            self._findings.warn(f"data.{name}", refusal_text)
-        return tables, unreadable
+            self.sources[name].append(source_of(file, hashlib.sha256(content).hexdigest(), reading))
+            self._pass_on_warnings(name, self.sources[name][-1])
+            for fault in reading.faults.values():
+                self._findings.pass_over(f"data.{name}", fault)
+        if errors and (not daily_chains or len(errors) == len(matches)):
+            raise InputError(errors[0] + (f" (and {len(errors) - 1:,} more files)" if errors[1:] else ""))
+        for message in errors:
+            self._findings.warn(f"data.{name}", message)
+        return readings, unreadable
 
-    def _record(self, name: str, path: Path, reading: Reading) -> None:
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        source = {"file": path.name, "sha256": digest, "rows": len(reading.table)}
-        self.sources[name].append(source | {"notes": reading.notes, "warnings": reading.warnings})
-        for warning in reading.warnings:
-            self._findings.warn(f"data.{name}", f"{path.name}: {warning}")
+    def _pass_on_warnings(self, name: str, source: dict[str, Any]) -> None:
+        for warning in source["warnings"]:
+            self._findings.warn(f"data.{name}", f"{source['file']}: {warning}")
+
+    def _group_tables(self, stored: MarketData | None) -> dict[str, list[Any]]:
+        """The parts that hold the catalogues."""
+        if not self.tables:
+            return {}
+        data = self._book.terms.data
+        grouping = Grouping(lambda name, key: self.tables[name].label(key) if name in self.tables else None)
+        if stored:
+            grouping.restore_all(stored)
+        for name in sorted(self.tables, key=lambda name: (data[name].catalogue is None, name)):
+            with self._findings.at(f"data.{name}"):
+                grouping.add(name, data[name].catalogue, self.tables[name].outline)
+        catalogues = grouping.catalogues()
+        parts: dict[str, list[Any]] = {CATALOGUES: [[list(catalogue) for catalogue, _ in catalogues]]}
+        for catalogue, events in catalogues:
+            parts[f"{CATALOGUES} {catalogue.name}"] = [events._asdict()]
+            for note in catalogue.notes:
+                self._findings.warn(f"data.{catalogue.tables[0]}", note)
+        return parts
+
+    def _check_uses_of_tables(self) -> None:
+        """Some keys have an effect only on a period loss table, which is known once it has been read."""
+        terms = self._book.terms
+        on_events = set()
+        for name, model in terms.models.items():
+            if (table := self.tables.get(model.fit.table or "")) is None:
+                continue
+            if not table.has_periods and model.fit.years is not None:
+                self._findings.error(
+                    f"data.{model.fit.table}",
+                    f"is not a period loss table, so fit.years of {name} does not apply",
+                )
+            if not table.has_periods or model.fit.years is False:
+                on_events.add(name)
+        for position in self._book.positions:
+            if (
+                position.reset_dates
+                and position.model in on_events
+                and not has_annual_basis(position.contract)
+            ):
+                table_name = terms.models[position.model_key].fit.table
+                self._findings.error(f"data.{table_name}", f"position {position.id}: {RESETS_UNUSED}")
 
     def _check_selections(self, name: str, events: pd.DataFrame) -> None:
         """A misspelt peril would otherwise mean, silently, that nothing has happened."""

@@ -1,4 +1,4 @@
-"""The rows that a date knows, looked up by date. Where a day has none, a recent day's stand in."""
+"""The rows that a date knows, looked up by date. Where a day has none, a recent day's are used."""
 
 import datetime as dt
 from bisect import bisect_right
@@ -13,7 +13,7 @@ import numpy as np
 from catrisk_models.errors import InputError
 from catrisk_models.spec.market import Rate, ZeroCurve
 from catrisk_portfolio.books.calendar import Calendar
-from catrisk_portfolio.books.config import BookConfig, PriceBasis
+from catrisk_portfolio.books.config import BookConfig, ModelTerms, PriceBasis
 from catrisk_portfolio.market.catalogues import Catalogue, CatalogueEvents
 from catrisk_portfolio.market.events import Event, latest_estimates
 from catrisk_portfolio.market.loss_tables import LossTable
@@ -24,10 +24,12 @@ T = TypeVar("T")
 
 QUOTE_COLUMNS = ("expiry", "strike", "right", "bid", "ask", "price", "implied_vol")
 LONGEST_GAP = 5
-"""Business days for which old prices, options, rates and quotes may stand in."""
+"""Business days for which old prices, options, rates and quotes may be carried forward."""
 
 CATALOGUES = " catalogues"
 """Where the parts hold the book's catalogues. No data set's name starts with a space."""
+FAULTS = " faults"
+"""Where they hold why some data sets and marks could not be read, in a run that kept going."""
 _TABLES_HELD = 4
 
 Row = Sequence[Any]
@@ -53,13 +55,23 @@ class MarketData:
         self._rows: dict[str, list[Row]] = {}
         self._events: dict[tuple[str, dt.date], tuple[Event, ...]] = {}
         self._fixings: dict[tuple[str, bool, dt.date], Fixings] = {}
-        self._marks: dict[dt.date, dict[str, Mark]] = {}
+        self._marks: dict[dt.date, dict[str, Mark | str]] = {}
         self._tables: dict[str, LossTable] = {}
 
     def rows(self, name: str) -> list[Row]:
         if name not in self._rows:
-            self._rows[name] = list(chain.from_iterable(self._parts[name]))
+            self._rows[name] = list(chain.from_iterable(self._parts_of(name)))
         return self._rows[name]
+
+    @cached_property
+    def _faults(self) -> dict[str, dict[str, str]]:
+        return self._parts[FAULTS][0] if FAULTS in self._parts else {"data": {}, "marks": {}}
+
+    def _parts_of(self, name: str) -> Sequence[Any]:
+        """Whatever asks for a data set that could not be read fails with the reason."""
+        if fault := self._faults["data"].get(name):
+            raise InputError(fault)
+        return self._parts[name]
 
     def through(self, name: str, date: dt.date) -> list[Row]:
         rows = self.rows(name)
@@ -67,7 +79,7 @@ class MarketData:
 
     def recent(self, name: str, date: dt.date) -> list[tuple[dt.date, Row]]:
         """The rows that may stand for `date`, newest first."""
-        earliest = self.calendar.previous(date, LONGEST_GAP).isoformat()
+        earliest = self.calendar.previous(self._last_business_day(date), LONGEST_GAP).isoformat()
         rows = reversed(self.through(name, date))
         return [(dt.date.fromisoformat(row[0]), row) for row in rows if row[0] >= earliest]
 
@@ -79,7 +91,7 @@ class MarketData:
     def list_ended(self, name: str, date: dt.date) -> tuple[str, ...]:
         """Why an event list makes a result stale, if it does."""
         end = self.terms.data[name].observed_through(date)
-        return (f"{name} lists events only through {end}",) if end < date else ()
+        return (f"{name} lists events only through {end}",) if end < self._last_business_day(date) else ()
 
     def rate(self, date: dt.date, currency: str | None = None) -> Found[Rate]:
         """The zero curve of a currency, by default the book's."""
@@ -124,7 +136,10 @@ class MarketData:
             return None
         if date not in self._marks:
             self._marks[date] = latest_marks(self.through(self.terms.marks.quotes, date))
-        return self._marks[date].get(position_id)
+        mark = self._faults["marks"].get(position_id) or self._marks[date].get(position_id)
+        if isinstance(mark, str):
+            raise InputError(f"its mark cannot be read: {mark}")
+        return mark
 
     def quoted_as(self, name: str) -> PriceBasis:
         """Whether the prices in a data set of quotes are clean or dirty."""
@@ -133,7 +148,9 @@ class MarketData:
 
     def loss_table(self, name: str) -> LossTable:
         """Only the few most lately used stay in memory."""
-        table = self._tables.pop(name, None) or LossTable.from_part(self._parts[name][0])
+        if (table := self._tables.pop(name, None)) is None:
+            part = self._parts_of(name)[0]
+            table = LossTable.from_part(part() if callable(part) else part)
         self._tables[name] = table
         if len(self._tables) > _TABLES_HELD:
             del self._tables[next(iter(self._tables))]
@@ -160,7 +177,7 @@ class MarketData:
             raise InputError(f"{name} on {row[0]}: {refusal}") from None
 
     def spot(self, model_id: str, date: dt.date) -> Found[float]:
-        model = self.terms.models[model_id]
+        model = self._model(model_id)
         if model.spot is not None:
             return Found(model.spot)
         assert model.fit.prices is not None
@@ -174,7 +191,7 @@ class MarketData:
 
     def index_level(self, model_id: str, date: dt.date) -> Found[float]:
         """The level of an exponential index."""
-        model = self.terms.models[model_id]
+        model = self._model(model_id)
         if model.index_level is not None:
             return Found(model.index_level)
         assert model.index is not None
@@ -193,8 +210,16 @@ class MarketData:
 
     def carried_forward(self, name: str, what: str, day: dt.date, date: dt.date) -> tuple[str, ...]:
         """Why a row of `day` makes a result for `date` stale. Friday's close is not stale on Saturday."""
-        due = date if self.calendar.is_business_day(date) else self.calendar.previous(date)
+        due = self._last_business_day(date)
         return (f"{name} has no {what} for {due}, so {day} stands in",) if day < due else ()
+
+    def _model(self, model_id: str) -> ModelTerms:
+        if fault := self.terms.models[model_id].fault:
+            raise InputError(fault)
+        return self.terms.models[model_id]
+
+    def _last_business_day(self, date: dt.date) -> dt.date:
+        return date if self.calendar.is_business_day(date) else self.calendar.previous(date)
 
     def _latest(self, name: str, what: str, date: dt.date) -> Found[Row]:
         for day, row in self.recent(name, date):

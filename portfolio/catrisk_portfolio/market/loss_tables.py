@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 _WHOLE_NUMBER = re.compile(r"(\d{1,18})(\.0*)?")
-_FIRST_TEXT_KEY = 1 << 62
+FIRST_TEXT_KEY = 1 << 62
 
 
 def event_key(event_id: str | int) -> int:
@@ -28,7 +28,7 @@ def event_key(event_id: str | int) -> int:
     if number := _WHOLE_NUMBER.fullmatch(text):
         return int(number[1])
     digest = hashlib.blake2b(text.casefold().encode(errors="replace"), digest_size=8).digest()
-    return _FIRST_TEXT_KEY | int.from_bytes(digest) >> 2
+    return FIRST_TEXT_KEY | int.from_bytes(digest) >> 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +88,10 @@ class LossTable:
         columns = {"weights": self.rates, "sizes": self.losses}
         if self.sds is not None and self.exposures is not None:
             columns |= {"sds": self.sds, "exposures": self.exposures}
-        order = np.arange(len(self)) if self.periods is None else np.lexsort(list(columns.values())[::-1])
-        order = order[self.rates[order] > 0]
-        if not len(order):
+        possible = self.rates > 0
+        if not possible.any():
             raise InputError("has no event with a rate and a loss")
-        return parse(Table, {name: column[order].tolist() for name, column in columns.items()})
+        return parse(Table, {name: column[possible] for name, column in columns.items()})
 
     def label(self, key: int) -> str | None:
         """An event's id as this table writes it, or None if it has no such event or no id for it."""
@@ -100,7 +99,3 @@ class LossTable:
         if key < 0 or not len(rows):
             return None
         return self.labels[rows[0]] if self.labels else str(key)
-
-
-def table_severity(rows: Sequence[Sequence[float]], place: str) -> Table:
-    return LossTable.from_part(rows).severity

@@ -1,4 +1,9 @@
-"""Brokers' marks. A row of quotes is a date, each position's mid price, and what else the book needs."""
+"""Brokers' quotes.
+
+A row is a date and each position's mid price. Then, unless they are dirty, comes their basis. The data set
+of the book's marks adds each position's price on the book's side and its number of brokers, or None and the
+reason that its quote could not be read.
+"""
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
@@ -24,10 +29,24 @@ def basis_of(row: Sequence[Any]) -> PriceBasis:
     return basis
 
 
-def latest_marks(rows: Iterable[Sequence[Any]]) -> dict[str, Mark]:
-    """Each position's mark in the last of `rows` that has one."""
-    latest = {position: row for row in rows for position in row[3]}
-    return {
-        position: Mark(row[3][position][0], dt.date.fromisoformat(row[0]), row[2], row[3][position][1])
-        for position, row in latest.items()
-    }
+def latest_marks(rows: Iterable[Sequence[Any]]) -> dict[str, Mark | str]:
+    """Each position's mark in the last of `rows` that has one, or why that cannot be read."""
+    marks: dict[str, Mark | str] = {}
+    for position, row in _latest_rows(rows).items():
+        price, detail = row[3][position]
+        marks[position] = (
+            detail if price is None else Mark(price, dt.date.fromisoformat(row[0]), row[2], detail)
+        )
+    return marks
+
+
+def standing_marks(rows: Sequence[Sequence[Any]]) -> list[list[Any]]:
+    """The same rows, with only each position's latest mark."""
+    kept: dict[str, list[Any]] = {}
+    for position, row in sorted(_latest_rows(rows).items()):
+        kept.setdefault(row[0], [row[0], {}, row[2], {}])[3][position] = row[3][position]
+    return [kept[date] for date in sorted(kept)]
+
+
+def _latest_rows(rows: Iterable[Sequence[Any]]) -> dict[str, Sequence[Any]]:
+    return {position: row for row in rows for position in row[3]}

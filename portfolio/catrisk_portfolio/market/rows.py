@@ -18,7 +18,7 @@ Tables = Mapping[str, pd.DataFrame]
 
 
 def event_rows(tables: Tables, *, settles_apart: bool) -> list[Row]:
-    """See `latest_estimates`. Without a column of their own, settlements are the losses."""
+    """See `estimate_in`. Without a column of their own, settlements are the losses."""
     settles_apart = settles_apart or any(table["settlement_loss"].notna().any() for table in tables.values())
     columns = [
         "reported",
@@ -28,22 +28,27 @@ def event_rows(tables: Tables, *, settles_apart: bool) -> list[Row]:
         "peril",
         "id",
         "name",
+        "final",
     ]
     rows: Counter[tuple[Any, ...]] = Counter()
     homes: dict[Hashable, tuple[str, tuple[Any, ...]]] = {}
-    lists = {file: _plain(table, columns) for file, table in tables.items()}
+    lists = {file: _plain(_with_final(table), columns) for file, table in tables.items()}
     _refuse_editions(lists)
     for file, own in lists.items():
         rows |= Counter(own)  # lists that overlap share events, but one list may hold twins
         for row in own if len(tables) > 1 else ():
-            reported, date, _, _, _, event_id, name = row
+            reported, date, _, _, _, event_id, name, _ = row
             if name or event_id:
                 key = (reported, event_id) if reported and event_id else (reported, date, event_id, name)
                 first_file, first = homes.setdefault(key, (file, row))
                 if first_file != file and first != row:
                     raise _differing(first_file, file, f"{name or event_id} of {date}")
-    known = [[max(row[0] or "", row[1]), *row] for row in rows.elements()]
+    known = [[max(row[0] or "", row[1]), *(row if row[-1] else row[:-1])] for row in rows.elements()]
     return sorted(known, key=lambda row: (row[0], row[1] or "", json.dumps(row)))
+
+
+def _with_final(table: pd.DataFrame) -> pd.DataFrame:
+    return table if "final" in table else table.assign(final=False)
 
 
 def _refuse_editions(lists: Mapping[str, list[tuple[Any, ...]]]) -> None:
@@ -56,7 +61,7 @@ def _refuse_editions(lists: Mapping[str, list[tuple[Any, ...]]]) -> None:
     seen: dict[tuple[str, str | None], dict[str, Counter[tuple[Any, ...]]]] = {}
     for file, rows in lists.items():
         for row in rows:
-            _, date, _, _, peril, event_id, name = row
+            _, date, _, _, peril, event_id, name, _ = row
             if not (name or event_id):
                 seen.setdefault((date, peril), {}).setdefault(file, Counter())[row] += 1
 
@@ -78,24 +83,29 @@ def _differing(one: str, other: str, event: str) -> InputError:
 
 
 def price_rows(tables: Tables) -> list[Row]:
-    return list(_merged(tables, ["date"], ["close", "adjusted_close"], "closes"))
+    return list(merged(tables, ["date"], ["close", "adjusted_close"], "closes"))
 
 
 def index_rows(tables: Tables) -> list[Row]:
-    return list(_merged(tables, ["date"], ["level"], "levels"))
+    return list(merged(tables, ["date"], ["level"], "levels"))
 
 
-def rate_rows(tables: Tables) -> list[Row]:
-    """A date, its tenors and its rates. A rate of no stated tenor is a flat continuous one."""
-    tables = {file: table.fillna({"tenor": 0.0}) for file, table in tables.items()}
-    rows = _merged(tables, ["date", "tenor"], ["rate"], "rates")
-    return _by_date(rows, lambda day: [[row[1] for row in day], [row[2] for row in day]])
+def rate_rows(tables: Tables, bases: Mapping[str, Mapping[float, str]]) -> list[Row]:
+    """A date, its tenors (0 for none) and its rates; and their bases, unless all are par yields.
 
+    `bases` holds those that are known, by file and tenor.
+    """
+    based = {}
+    for file, table in tables.items():
+        tenors = table["tenor"].fillna(0.0)
+        own = bases.get(file, {})
+        based[file] = table.assign(tenor=tenors, basis=[own.get(tenor, "par") for tenor in tenors.tolist()])
 
-def quote_rows(tables: Tables) -> list[Row]:
-    """A date, and each quoted position's price."""
-    rows = _merged(tables, ["date", "position"], ["price"], "prices")
-    return _by_date(rows, lambda day: [{position: price for _, position, price in day}])
+    def curve(day: list[Any]) -> list[Any]:
+        _, *columns = map(list, zip(*day, strict=True))
+        return columns[:2] if set(columns[2]) == {"par"} else columns
+
+    return _by_date(merged(based, ["date", "tenor"], ["rate", "basis"], "rates"), curve)
 
 
 def chain_rows(tables: Tables) -> list[Row]:
@@ -107,17 +117,6 @@ def chain_rows(tables: Tables) -> list[Row]:
         return [spots[len(spots) // 2] if spots else None, [list(row[2:]) for row in day]]
 
     return _by_date(sorted(rows, key=repr), chain)
-
-
-def table_rows(tables: Tables) -> list[Row]:
-    """Rate, loss, sd and exposure of each event that can happen."""
-    rows = [row for table in tables.values() for row in _plain(table, ["rate", "loss", "sd", "exposure"])]
-    if any(sd and exposure is None for _, _, sd, exposure in rows):
-        raise InputError(
-            'an event with an sd needs an exposure; to use mean losses alone, give columns = { sd = "" }'
-        )
-    possible = sorted([rate, loss, sd or 0.0, exposure or loss] for rate, loss, sd, exposure in rows if rate)
-    return list(possible)
 
 
 def _plain(table: pd.DataFrame, columns: list[str]) -> list[tuple[Any, ...]]:
@@ -134,7 +133,7 @@ def _plain(table: pd.DataFrame, columns: list[str]) -> list[tuple[Any, ...]]:
     return list(zip(*cells, strict=True))
 
 
-def _merged(tables: Tables, keys: list[str], figures: list[str], what: str) -> list[Any]:
+def merged(tables: Tables, keys: list[str], figures: list[str], what: str, advice: str = "") -> list[Any]:
     """One row a key, in the order of the keys. Files may overlap, but not disagree."""
     homes: dict[tuple[Any, ...], tuple[str, tuple[Any, ...]]] = {}
     for file, table in tables.items():
@@ -143,7 +142,8 @@ def _merged(tables: Tables, keys: list[str], figures: list[str], what: str) -> l
             first_file, first = homes.setdefault(key, (file, row))
             if first != row:
                 raise InputError(
-                    f"{first_file} and {file} have different {what} for {', '.join(map(str, key))}"
+                    f"{first_file} and {file} have different {what} "
+                    f"for {', '.join(filter(None, map(str, key)))}{advice}"
                 )
     return [list(homes[key][1]) for key in sorted(homes)]
 

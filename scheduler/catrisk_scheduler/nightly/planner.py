@@ -9,11 +9,12 @@ from typing import Any
 from catrisk_db.documents import Bundle
 from catrisk_db.runs import Plan
 from catrisk_models.pricing import ENGINE_VERSION
-from catrisk_portfolio.books.calendar import Calendar
-from catrisk_portfolio.books.load import Book
+from catrisk_portfolio.books.load import Book, collector_paused
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.market.data import BookData
+from catrisk_portfolio.market.table_files import TableFiles
 from catrisk_portfolio.valuation.day import ValuationDay
+from catrisk_portfolio.valuation.revisions import revision_notices
 from catrisk_scheduler.nightly.task_graph import Holdings, RunGraph
 from catrisk_worker.stored.inputs import RunInputs
 
@@ -30,14 +31,16 @@ class Planner:
         self._positions = sorted(book.positions, key=lambda position: position.id)
         self._encoded: dict[Hashable, tuple[str, Bundle]] = {}
 
+    @collector_paused()
     def plan(self, date: dt.date) -> Plan:
         """Only what was known on `date` goes in, so a later row, trade or position changes nothing."""
         book, bundle = self._book, Bundle()
         add = partial(self._add, bundle)
-        known = self._data.known_on(date)
+        known = self._data.known_on(date, load_tables=False)
+        day = ValuationDay(book.terms, known, date)
         holdings = {
             model: [Holdings(add(_identity(part), partial(_records, part)), part) for part in parts]
-            for model, parts in self._held_on(date).items()
+            for model, parts in self._held_on(day).items()
         }
         inputs = RunInputs(
             engine_version=ENGINE_VERSION,
@@ -47,7 +50,9 @@ class Planner:
             positions=bundle.add(
                 {model: [part.digest for part in parts] for model, parts in holdings.items()}
             ),
-            data={name: [add(id(part), part.copy) for part in parts] for name, parts in known.items()},
+            data={name: [self._add_part(bundle, part) for part in parts] for name, parts in known.items()},
+            rejected=tuple(row for row in book.rejected if row.has_row(date, day.previous_date)) or None,
+            notices=revision_notices(day, self._positions) or None,
         )
         digest = bundle.add(inputs.plain())
         provenance = {
@@ -63,21 +68,24 @@ class Planner:
             inputs=digest,
             sources=add("sources", lambda: provenance),
             documents=bundle,
-            graph=lambda: RunGraph(
-                ValuationDay(book.terms, known, date), digest, holdings, bundle, self._shard_size
-            ).build(),
+            graph=lambda: RunGraph(day, digest, holdings, bundle, self._shard_size).build(),
         )
 
-    def _held_on(self, date: dt.date) -> dict[str, list[Sequence[Position]]]:
-        previous = Calendar(self._book.terms.calendar).previous(date)
+    def _held_on(self, day: ValuationDay) -> dict[str, list[Sequence[Position]]]:
         by_model = defaultdict(list)
         for position in self._positions:
-            if position.has_row(date, previous):
-                by_model[position.model].append(position.known_on(date))
+            if position.has_row(day.date, day.previous_date):
+                by_model[position.model_key].append(position.known_on(day.date))
         size = _POSITIONS_PER_DOCUMENT
         return {
             model: [held[i : i + size] for i in range(0, len(held), size)] for model, held in by_model.items()
         }
+
+    def _add_part(self, bundle: Bundle, part: Any) -> str:
+        """A loss table is not even loaded unless the database lacks it."""
+        if isinstance(part, TableFiles):
+            return bundle.add_later(part.digest, part)
+        return self._add(bundle, id(part), lambda: part)
 
     def _add(self, bundle: Bundle, identity: Hashable, content: Callable[[], Any]) -> str:
         """Add a document, encoding it only once for all the dates that share it."""
@@ -92,9 +100,8 @@ class Planner:
 
 
 def _identity(positions: Sequence[Position]) -> Hashable:
-    return tuple(position.id for position in positions), sum(
-        len(position.trades or ()) for position in positions
-    )
+    """A position differs from date to date only in how much of its future `known_on` hides."""
+    return tuple((p.id, len(p.trades or ()), len(p.write_downs or ()), p.extended_to) for p in positions)
 
 
 def _records(positions: Sequence[Position]) -> list[dict[str, Any]]:

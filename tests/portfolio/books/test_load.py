@@ -45,7 +45,7 @@ FAULTS = {
     ),
     "position 1 (p): franchize: is not a field here (did you mean franchise?)": position(franchize=1),
     "position 1 (p): exhaustion: is not a field here": position(exhaustion=200),
-    "position 1 (p): loss_period_end: is not a field here": position(loss_period_end="2024-06-30"),
+    "(p): day_count: does not apply to a position of type ilw": position(day_count='"act/360"'),
     "position 1 (p): model: there is no model 'wnd' (did you mean wind?)": position(model='"wnd"'),
     "position 2 (p): id: is a duplicate; position 1 has it too": position() + position(),
     "(p): expiry: 2023-01-01 is before inception, 2024-01-01": position(expiry="2023-01-01"),
@@ -156,8 +156,8 @@ def test_every_fault_is_listed_at_once(tmp_path):
 
 
 def test_a_key_is_never_suggested_in_place_of_itself(tmp_path):
-    with pytest.raises(InputError, match=r"loss_period_end: is not a field here$"):
-        load_book(write_book(tmp_path, WIND + position(loss_period_end="2024-06-30")))
+    with pytest.raises(InputError, match=r"shares: is not a field here$"):
+        load_book(write_book(tmp_path, WIND + position(shares=1)))
 
 
 def test_a_dotted_axis_needs_no_quotes(tmp_path):

@@ -1,7 +1,7 @@
 """A run's stored inputs, as a worker sees them. Documents never change, so decoded ones are cached."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +11,7 @@ from catrisk_db.queue.leases import Need
 from catrisk_models.pricing import ENGINE_VERSION
 from catrisk_models.spec.base import Spec, parse
 from catrisk_portfolio.books.config import BookConfig
-from catrisk_portfolio.books.position import Position
+from catrisk_portfolio.books.position import Position, RejectedPosition
 from catrisk_portfolio.valuation.day import ModelState, ValuationDay
 
 
@@ -27,6 +27,8 @@ class RunInputs(Spec):
     terms: str
     positions: str
     data: dict[str, list[str]]
+    rejected: tuple[RejectedPosition, ...] | None = None
+    notices: tuple[str, ...] | None = None
 
 
 class OtherEngineError(Exception):
@@ -46,8 +48,18 @@ def positions_of(database: Database, payload: Mapping[str, Any], span: range | N
 
 def holdings_of(database: Database, payload: Mapping[str, Any]) -> dict[str, list[str]]:
     """The documents that hold each model's positions in a task's run."""
-    holdings: dict[str, list[str]] = _document(database, _document(database, payload["inputs"])["positions"])
+    holdings: dict[str, list[str]] = _document(database, _inputs(database, payload["inputs"]).positions)
     return holdings
+
+
+def rejected_of(database: Database, payload: Mapping[str, Any]) -> tuple[RejectedPosition, ...]:
+    """The rows of the book that a run which kept going could not load. They are in none of its shards."""
+    return _inputs(database, payload["inputs"]).rejected or ()
+
+
+def notices_of(database: Database, payload: Mapping[str, Any]) -> tuple[str, ...]:
+    """What a run has to say of positions that have settled, and so have no row."""
+    return _inputs(database, payload["inputs"]).notices or ()
 
 
 def state_of(database: Database, need: Need) -> ModelState:
@@ -65,13 +77,33 @@ def why_not(need: Need) -> str:
 def _day(database: Database, digest: str, previous: bool) -> ValuationDay:
     if previous:
         return _day(database, digest, False).previous()
-    inputs = parse(RunInputs, fetch(database, digest))
+    inputs = _inputs(database, digest)
     if inputs.engine_version != ENGINE_VERSION:
         raise OtherEngineError(
             f"the run was planned for version {inputs.engine_version} of the engines "
             f"and this worker has version {ENGINE_VERSION}"
         )
-    return ValuationDay(_terms(database, inputs.terms), StoredParts(database, inputs.data), inputs.date)
+    return stored_day(database, digest)
+
+
+@lru_cache(maxsize=4)
+def stored_day(database: Database, digest: str) -> ValuationDay:
+    """A run's day, whichever version of the engines it was planned for."""
+    inputs = _inputs(database, digest)
+    terms = _terms(database, inputs.terms)
+    tables = {name for name, data_set in terms.data.items() if data_set.kind == "event-table"}
+    # Terms were first stored without their currency, and those runs' bonds had equal coupons.
+    return ValuationDay(
+        terms.replace(currency=inputs.currency),
+        StoredParts(database, inputs.data, tables),
+        inputs.date,
+        equal_coupons=terms.currency is None,
+    )
+
+
+@lru_cache(maxsize=8)
+def _inputs(database: Database, digest: str) -> RunInputs:
+    return parse(RunInputs, fetch(database, digest))
 
 
 @lru_cache(maxsize=4)
@@ -81,7 +113,7 @@ def _terms(database: Database, digest: str) -> BookConfig:
 
 @lru_cache(maxsize=16)
 def stored_state(database: Database, digest: str) -> ModelState:
-    return parse(ModelState, fetch(database, digest))
+    return parse(ModelState, fetch(database, digest, arrays=True))
 
 
 _document = lru_cache(maxsize=8)(fetch)
@@ -89,13 +121,19 @@ _data_part = lru_cache(maxsize=256)(fetch)
 
 
 class StoredParts(Mapping[str, Sequence[Any]]):
-    """Loads a data set only when it is asked for."""
+    """Loads a data set only when it is asked for. Those named in `tables` are too large to keep here."""
 
-    def __init__(self, database: Database, digests: Mapping[str, Sequence[str]]) -> None:
-        self._database, self._digests = database, digests
+    def __init__(
+        self, database: Database, digests: Mapping[str, Sequence[str]], tables: Collection[str] = ()
+    ) -> None:
+        self._database, self._digests, self._tables = database, digests, tables
 
     def __getitem__(self, name: str) -> Sequence[Any]:
-        return [_data_part(self._database, digest) for digest in self._digests[name]]
+        load = fetch if name in self._tables else _data_part
+        return [load(self._database, digest, arrays=True) for digest in self._digests[name]]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._digests
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._digests)

@@ -42,6 +42,28 @@ class Continuous:
         endless = cap == math.inf and bool(np.isinf(density.upper).any())
         return cls(panels, sizes[kept][order], masses[kept][order], endless)
 
+    def beside(self, other: Self, both: Density) -> Self:
+        """With another part, whose rows follow these in the density of `both`."""
+        mine, theirs = self.panels, other.panels
+        panels = Panels(
+            both,
+            np.append(mine.start, theirs.start),
+            np.append(mine.stop, theirs.stop),
+            np.append(mine.row, theirs.row + mine.log_weight.size),
+            np.append(mine.log_weight, theirs.log_weight),
+        )
+        sizes = np.append(self.sliver_sizes, other.sliver_sizes)
+        order = sizes.argsort(kind="stable")
+        return type(self)(
+            panels, sizes[order], np.append(self.sliver_chances, other.sliver_chances)[order], False
+        )
+
+    @cached_property
+    def misplaced(self) -> float:
+        """A bound on the mass that an approximate density has out of place."""
+        error = self.panels.density.misplaced(np.exp(self.panels.log_weight[-1:]))
+        return error * (math.e**2 if self.panels.tilt > 0 else 1.0)
+
     @cached_property
     def mass(self) -> float:
         return float(self.panels.sums[0].sum() + self.sliver_chances.sum())

@@ -22,6 +22,19 @@ def ladder(scale: float, reach: float, first: int = -_RUNGS) -> Array:
     return scale * 4.0 ** np.arange(first, last + 1)
 
 
+def log_beta(a: Array, b: Array) -> Array:
+    """ln B(a, b). SciPy's loses digits where one is large, so Stirling's series is differenced by hand."""
+    small, large = np.minimum(a, b), np.maximum(np.maximum(a, b), 50.0)
+
+    def remainder(x: Array) -> Array:
+        return np.asarray((1 / 12 - (1 / 360 - 1 / 1260 / x / x) / x / x) / x)
+
+    rise = (large - 0.5) * np.log1p(small / large) + small * (np.log(small + large) - 1)
+    logs = np.asarray(special.gammaln(small) - rise - remainder(small + large) + remainder(large))
+    logs[large == 50] = special.betaln(a[large == 50], b[large == 50])
+    return logs
+
+
 class Density(ABC):
     """A law with one peak at most, or a column of them: `row` says which one a point belongs to."""
 
@@ -39,6 +52,14 @@ class Density(ABC):
     @abstractmethod
     def survival(self, size: Array) -> Array:
         """P(Y > size), for one size a row."""
+
+    def is_resolved(self, row: Array) -> Array:
+        """Whether a row's `edges` are close enough already for a rule on each panel to be exact."""
+        return np.zeros(row.shape, bool)
+
+    def misplaced(self, weights: Array) -> float:
+        """A bound on the mass that is out of place, where this density only approximates the true one."""
+        return 0.0
 
     def tail_moment(self, size: float, order: int) -> float:
         """E[Y^order; Y > size] at the last edge, where only a heavy tail has any left."""
@@ -78,7 +99,7 @@ class Beta(Density):
 
     def __post_init__(self) -> None:
         self.upper: Array = self.lower + self.width
-        self._constant = special.betaln(self.a, self.b) + np.log(self.width)
+        self._constant = log_beta(self.a, self.b) + np.log(self.width)
 
     def edges(self, reach: float) -> Array:
         half = self.width[:, None] / 2

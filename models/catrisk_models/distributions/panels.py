@@ -123,8 +123,11 @@ class Panels:
         """
         start, stop, row = self.start, self.stop, self.row
         peak = np.full(self.log_weight.size, -np.inf)
-        done = []
-        for _ in range(40):
+        resolved = self.density.is_resolved(row)
+        done = [(start[resolved], stop[resolved], row[resolved])]
+        peak[row[resolved]] = self.log_weight[row[resolved]]
+        start, stop, row = start[~resolved], stop[~resolved], row[~resolved]
+        for _ in range(40 if row.size else 0):
             width = stop - start
             logs = self.log_density(start[:, None], width[:, None] * _PROBES, row[:, None])
             high, low = logs.max(axis=1), logs.min(axis=1)

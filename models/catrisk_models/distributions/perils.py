@@ -11,7 +11,7 @@ import numpy as np
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.arrivals import Arrivals, arrivals_of
 from catrisk_models.distributions.memory import remembered
-from catrisk_models.distributions.severity import Severity, severity_of
+from catrisk_models.distributions.severity import Severity, hold_table, severity_of
 from catrisk_models.errors import InputError
 from catrisk_models.spec.losses import Losses
 from catrisk_models.spec.seasons import DAYS_A_YEAR, Season
@@ -92,6 +92,9 @@ class Peril:
 def peril_of(losses: Losses, priced: bool = True) -> Peril:
     """Under the pricing measure or, without the premium, in the real world."""
     multiple, tilt = (losses.premium.multiple, losses.premium.tilt) if priced and losses.premium else (1, 0.0)
+    hold_table(losses.severity)
+    if losses.years:
+        hold_table(losses.years)
     severity, log_loading = severity_of(losses.severity, tilt)
     if log_loading > 600:
         raise InputError(f"losses.premium.tilt: {tilt:g} multiplies the rate of events beyond any limit")

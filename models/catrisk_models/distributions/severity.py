@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
 
+from catrisk_models.cache import kept_arrays
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.continuous import Continuous
 from catrisk_models.distributions.densities import Beta, Density, Smooth
 from catrisk_models.distributions.families import Gamma, density_of
-from catrisk_models.distributions.memory import remembered
+from catrisk_models.distributions.memory import hold, remembered
+from catrisk_models.distributions.merged_rows import FEW_ROWS, Merged, RowsAndMerged, merge
 from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.spec import severities as spec
+from catrisk_models.spec.base import Spec
+from catrisk_models.spec.columns import Column
 
 TIE = 1e-12
 """Amounts this close, relatively, are equal: 0.1 + 0.2 does not exceed 0.3."""
@@ -35,6 +39,11 @@ class Severity:
     density: Continuous | Smooth | None
     """A smooth density is the whole law. It has closed forms, so it is cut into panels only on demand."""
 
+    def __post_init__(self) -> None:
+        hold(self.sizes, self.chances, self.steps)
+        if isinstance(self.density, Continuous):
+            hold(self.density.panels.start, self.density.panels.stop, self.density.panels.row)
+
     @cached_property
     def continuous(self) -> Continuous | None:
         if isinstance(self.density, Smooth):
@@ -52,6 +61,11 @@ class Severity:
     def lowest(self) -> float:
         """The smallest size, if that is negative, or else zero."""
         return self.density.lowest if isinstance(self.density, Continuous) else 0.0
+
+    @property
+    def misplaced(self) -> float:
+        """A bound on the mass that is out of place because a table's rows were merged."""
+        return self.density.misplaced if isinstance(self.density, Continuous) else 0.0
 
     def moment(self, order: int) -> float:
         """E[Y^order] for order 1 or 2, which may be infinite."""
@@ -110,36 +124,48 @@ def _limited(severity: Severity, cap: float) -> Severity:
 
 
 @remembered(64)
-def severity_of(law: spec.SeverityDistribution, tilt: float = 0.0) -> tuple[Severity, float]:
-    """The law floored, capped and tilted by e^(tilt·y), and ln E[e^(tilt·Y)] before the tilt."""
-    sizes, weights, density, row_weights = _parts(law)
-    is_whole = not (tilt or law.floor or law.cap)
-    if is_whole and isinstance(density, Smooth) and (density.is_broad or isinstance(density, Gamma)):
-        return Severity(_NONE, _NONE, _NONE, density), 0.0
-    floor = -math.inf if law.floor is None else law.floor
-    cap = math.inf if law.cap is None else law.cap
-    sizes, weights = np.minimum(sizes[sizes > floor], cap), weights[sizes > floor]
-    total, continuous, steps = float(weights.sum()), None, _NONE
+def severity_of(given: spec.SeverityDistribution, tilt: float = 0.0) -> tuple[Severity, float]:
+    """Floored, capped and tilted by e^(tilt·y); and ln E[e^(tilt·Y)] before the tilt."""
+    floor = -math.inf if given.floor is None else given.floor
+    cap = math.inf if given.cap is None else given.cap
     with np.errstate(all="ignore"):
-        if density is not None:
+        sizes, weights, densities = _parts(given, max(floor, 0.0), tilt)
+        whole = densities[0][0] if densities and not (tilt or given.floor or given.cap) else None
+        if isinstance(whole, Smooth) and (whole.is_broad or isinstance(whole, Gamma)):
+            return Severity(_NONE, _NONE, _NONE, whole), 0.0
+        sizes, weights = np.minimum(sizes[sizes > floor], cap), weights[sizes > floor]
+        total, parts, steps = float(weights.sum()), [], _NONE
+        for density, row_weights in densities:
             low = max(floor, density.lower)
-            steps = np.append(low, np.minimum(density.upper, cap))
-            steps = steps[np.isfinite(steps) & (steps != 0)]
-            surviving = row_weights * (1.0 if low == density.lower else density.survival(np.array([low])))
+            # Merged rows fade away smoothly, but a cap may cut them short.
+            is_merged = isinstance(density, Merged)
+            ends = [cap] * int(cap < density.upper) if is_merged else np.minimum(density.upper, cap)
+            steps = np.concatenate([steps, [low], np.ravel(ends)])
+            surviving = row_weights
+            if low > density.lower and not is_merged:
+                surviving = row_weights * density.survival(np.array([low]))
             total += float(surviving.sum())
             if cap < math.inf:
                 capped = row_weights * density.survival(np.array([cap])) if cap > low else surviving
                 sizes, weights = np.append(sizes, cap), np.append(weights, capped.sum())
             if cap > low and total > 1e-280:
-                continuous = Continuous.covering(density, row_weights, low, cap)
+                parts.append(Continuous.covering(density, row_weights, low, cap))
         if not total > 1e-280:
-            raise InputError(f"losses.severity.floor: no {law.type} event exceeds {floor:g}")
-        chances, continuous, log_mass = _tilted(sizes, weights, continuous, tilt)
+            raise InputError(f"losses.severity.floor: no {given.type} event exceeds {floor:g}")
+        chances, continuous, log_mass = _tilted(sizes, weights, _together(parts), tilt)
     if sizes.size > 1:
         sizes, place = np.unique(sizes, return_inverse=True)
         chances = np.bincount(place, chances)
+    steps = steps[np.isfinite(steps) & (steps != 0)]
     severity = Severity(sizes[chances > 0], chances[chances > 0], steps, continuous)
     return severity, log_mass - math.log(total) if tilt else 0.0
+
+
+def _together(parts: list[Continuous]) -> Continuous | None:
+    if len(parts) < 2:
+        return next(iter(parts), None)
+    rows, merged = (part.panels.density for part in parts)
+    return parts[0].beside(parts[1], RowsAndMerged(rows, merged))
 
 
 def _tilted(
@@ -164,18 +190,38 @@ def _tilted(
     return chances / mass, refined, peak + math.log(mass)
 
 
-def _parts(law: spec.SeverityDistribution) -> tuple[Array, Array, Density | None, Array]:
-    """The atoms and their weights, then the density and the weights of its rows."""
-    if isinstance(law, spec.Fixed):
-        return np.array([law.size]), _ONE, None, _NONE
-    if not isinstance(law, spec.Table):
-        return _NONE, _NONE, density_of(law), _ONE
-    sizes = np.array(law.sizes)
-    weights = np.ones(sizes.size) if law.weights is None else np.array(law.weights) / np.max(law.weights)
-    spread = (weights > 0) & (np.array(law.sds or 0.0) > 0)
-    if not spread.any():
-        return sizes, weights, None, _NONE
-    mean, sd, exposure = sizes[spread], np.array(law.sds)[spread], np.array(law.exposures)[spread]
-    strength = (mean / sd) * ((exposure - mean) / sd) - 1
-    density = Beta(strength * mean / exposure, strength * (exposure - mean) / exposure, exposure)
-    return sizes[~spread], weights[~spread], density, weights[spread]
+def _parts(
+    given: spec.SeverityDistribution, floor: float, tilt: float
+) -> tuple[Array, Array, list[tuple[Density, Array]]]:
+    """The atoms and their weights, then each density with the weights of its rows."""
+    if isinstance(given, spec.Fixed):
+        return np.array([given.size]), _ONE, []
+    if not isinstance(given, spec.Table):
+        return _NONE, _NONE, [(density_of(given), _ONE)]
+    hold_table(given)
+    sizes = np.asarray(given.sizes)
+    weights = (
+        np.ones(sizes.size) if given.weights is None else np.asarray(given.weights) / np.max(given.weights)
+    )
+    spread = (weights > 0) & (np.asarray(given.sds or 0.0) > 0)
+    rows, densities = np.flatnonzero(spread), []
+
+    def betas(rows: Array) -> tuple[Beta, Array]:
+        mean, sd, exposure = sizes[rows], np.asarray(given.sds)[rows], np.asarray(given.exposures)[rows]
+        strength = (mean / sd) * ((exposure - mean) / sd) - 1
+        return Beta(strength * mean / exposure, strength * (exposure - mean) / exposure, exposure), weights[
+            rows
+        ]
+
+    if rows.size > FEW_ROWS:
+        key = ("merged rows", given.sizes, given.weights, given.sds, given.exposures, floor, tilt)
+        if kept := kept_arrays(key, partial(lambda every: merge(*betas(every), floor, tilt), rows)):
+            unit, below, error = (float(kept[name]) for name in ("unit", "below", "error"))
+            merged: Density = Merged(unit, kept["knots"], kept["series"], below, error)
+            rows, densities = rows[kept["left"]], [(merged, kept["weight"][None])]
+    return sizes[~spread], weights[~spread], [betas(rows), *densities] if rows.size else densities
+
+
+def hold_table(given: Spec) -> None:
+    """A remembered call keeps its arguments alive, and a table may be long."""
+    hold(*(field.array for field in vars(given).values() if isinstance(field, Column)))

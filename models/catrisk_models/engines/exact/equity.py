@@ -48,6 +48,7 @@ def value_equity(option: EuropeanOption | CatEquityPut, model: CatEquity, points
     else:
         (puts, error), chance = factor_puts(factor, log_strikes), _chance(law, shocks)
         puts, error = puts * chance.value, error + chance.error
+    error = error + sum(2 * peril.events(expiry) * peril.severity.misplaced for peril in shocks.perils)
     puts = np.minimum(np.maximum(puts, 0.0), 1.0) * strikes
     if isinstance(option, EuropeanOption):
         puts = np.maximum(puts, strikes - forwards)

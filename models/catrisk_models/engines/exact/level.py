@@ -52,7 +52,11 @@ class Paths:
     @cached_property
     def doubt(self) -> float:
         """The probability of an event that its severity's own approximation may have misplaced."""
-        return 0.0
+        doubt = 0.0
+        for severity, generating in zip(self.severities, self.functions, strict=True):
+            if severity.misplaced:
+                doubt += float(np.ptp(generating(np.array([[0.0, -severity.misplaced]])), axis=1).max())
+        return doubt
 
     def transform(self, exponents: Iterable[Array]) -> Array:
         """E[Π f(Y)] by case, given E[f(Y) − 1] for each peril."""

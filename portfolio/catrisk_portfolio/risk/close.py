@@ -70,12 +70,15 @@ class Close(NamedTuple):
     def staleness(self, position: Position) -> str | None:
         """A note for the position's figures, if they rest on older data. The price history says which."""
         day = self.day
-        stale = (
-            (self.state.model and day.market(position, self.state).stale)
-            or day.experience(position).stale
-            or day.fx(position).stale
-            or self.marking(position).stale
-        )
+        try:
+            stale = (
+                day.experience(position).stale
+                or day.fx(position).stale
+                or self.marking(position).stale
+                or (self.state.model and day.market(position, self.state).stale)
+            )
+        except InputError:  # Whatever needs the missing data says so itself.
+            return None
         return STALE if stale else None
 
     def loss_to_date(self, position: Position, date: dt.date) -> LossToDate:

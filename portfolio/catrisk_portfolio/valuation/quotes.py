@@ -20,7 +20,11 @@ from catrisk_portfolio.valuation.requests import request_on
 def quoted_ids(known: MarketData, model_id: str, date: dt.date) -> list[str]:
     """The positions with a quote that may stand for `date`."""
     name = known.terms.models[model_id].fit.quotes
-    return sorted({position for _, row in known.recent(name, date) for position in row[1]}) if name else []
+    try:
+        rows = known.recent(name, date) if name else []
+    except InputError:  # The model fails with this reason when it is built.
+        return []
+    return sorted({position for _, row in rows for position in row[1]})
 
 
 def quoted_requests(

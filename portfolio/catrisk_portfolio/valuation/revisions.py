@@ -2,7 +2,9 @@
 
 import datetime as dt
 from collections.abc import Iterable
+from contextlib import suppress
 
+from catrisk_models.errors import InputError
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.market.events import named
 from catrisk_portfolio.valuation.day import ValuationDay
@@ -14,8 +16,13 @@ NOTICE_STANDS = dt.timedelta(366)
 
 def revision_notices(day: ValuationDay, positions: Iterable[Position]) -> tuple[str, ...]:
     """One for each settled position whose payment today's estimates would have changed."""
-    settled = (position for position in positions if not day.is_live(position))
-    return tuple(sorted(filter(None, (_notice(day, position) for position in settled))))
+    notices = []
+    for position in positions:
+        # A list that cannot be read is reported by the run that kept going without it.
+        with suppress(InputError):
+            if not day.is_live(position) and (notice := _notice(day, position)):
+                notices.append(notice)
+    return tuple(sorted(notices))
 
 
 def _notice(day: ValuationDay, position: Position) -> str | None:

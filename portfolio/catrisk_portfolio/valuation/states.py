@@ -11,7 +11,6 @@ from pydantic import Field
 
 from catrisk_models.calibration.results import Fit, SmileFit
 from catrisk_models.errors import CatriskError, InputError
-from catrisk_models.spec.arrivals import Poisson
 from catrisk_models.spec.base import Spec, parse
 from catrisk_models.spec.dynamics import CatEquity, LossIndex, Model
 from catrisk_models.spec.losses import Losses
@@ -19,6 +18,7 @@ from catrisk_models.spec.market import Market
 from catrisk_portfolio.books.assembly import Pieces, assemble
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.market.known import Found, MarketData
+from catrisk_portfolio.market.period_tables import table_pieces
 from catrisk_portfolio.valuation.fitted import CHECKS, fit_quotes, pieces_of
 from catrisk_portfolio.valuation.quotes import quoted_requests
 from catrisk_portfolio.valuation.samples import Sampling
@@ -100,6 +100,8 @@ class StateBuilder:
 
     def finish(self, positions: Sequence[Position]) -> ModelState:
         try:
+            if fault := self.known.terms.models[self.model_id].fault:
+                raise InputError(fault)
             market = self._market()
             if not self.failures:
                 return self._state(market=market, **self._models(market, positions))
@@ -165,7 +167,9 @@ class StateBuilder:
 
     def _add_table(self, name: str) -> None:
         table = self.known.loss_table(name)
-        self.pieces |= Pieces(losses={"arrivals": Poisson(rate=table.total_rate), "severity": table.severity})
+        self.pieces |= table_pieces(self.known, self.model_id)
+        if table.periods is not None and self.known.terms.models[self.model_id].fit.years is False:
+            self._warn([f"with fit.years = false, the rows of {name} are read as independent Poisson events"])
         self.parameters |= {
             "arrivals.rate": table.total_rate,
             "severity.events": len(table.severity.sizes),

@@ -3,19 +3,23 @@
 import datetime as dt
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from catrisk_models.analytics.implied import implied_multiple
 from catrisk_models.errors import CatriskError, InputError
-from catrisk_models.pricing import Price, price
+from catrisk_models.pricing import Price, poisson_message, price, sampling_interval
 from catrisk_models.spec.request import Request
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.market.marks import Mark
 from catrisk_portfolio.valuation.day import Cash, ModelState, ValuationDay
 from catrisk_portfolio.valuation.families import Payments
 from catrisk_portfolio.valuation.loss_to_date import LossToDate
-from catrisk_portfolio.valuation.marks import at_multiple, implied_multiple, marking
+from catrisk_portfolio.valuation.marks import at_multiple, marking
 from catrisk_portfolio.valuation.requests import own_model, request_on
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,8 +138,9 @@ class _Valuation:
         day, position = self._day, self._position
         settled_on = position.settlement_on(day.date)
         self._notes.append(f"expired on {settled_on}")
-        if mark := day.known.mark(position.id, settled_on):
-            self._doubt(mark, day.loss_to_date(position, settled_on))
+        with suppress(InputError):  # The payment does not rest on a mark.
+            if mark := day.known.mark(position.id, settled_on):
+                self._doubt(mark, day.loss_to_date(position, settled_on))
         return {"price": 0.0, "error": 0.0}
 
     def _live(self) -> dict[str, Any]:
@@ -190,8 +195,12 @@ class _Valuation:
             self._notes.append(f"there is no model price: {error}")
             return {}
         self._notes += stale
-        multiple = implied_multiple(request, priced, marked)
-        return self._of_the_model(request, priced) | {"implied_multiple": multiple}
+        figures = self._of_the_model(request, priced)
+        try:
+            figures["implied_multiple"] = implied_multiple(request, marked, priced.price)
+        except CatriskError as error:
+            self._notes.append(f"there is no implied multiple: {error}")
+        return figures
 
     def _modelled(self, loss_to_date: LossToDate) -> _Modelled:
         market, model = self._day.market(self._position, self._state), self._state.require()[0]
@@ -199,25 +208,29 @@ class _Valuation:
         return _Modelled(request, price(request), market.stale)
 
     def _of_the_model(self, request: Request, priced: Price) -> dict[str, Any]:
-        figures = {"request": request, "model_price": priced.price}
-        self._notes += self._state.warnings
-        if self._state.alternatives:
-            try:
-                figures["low"], figures["high"] = self._calibration_range(request, priced.price)
-            except CatriskError as error:
-                self._notes.append(f"the price has no calibration range: {error}")
-        return figures
+        figures: dict[str, Any] = {"request": request, "model_price": priced.price}
+        self._notes += filter(None, (*self._state.warnings, poisson_message(request)))
+        try:
+            ends = self._range(request, priced.price)
+        except CatriskError as error:
+            self._notes.append(f"the price has no calibration range: {error}")
+            return figures
+        return figures | dict(zip(("low", "high"), ends, strict=True)) if ends else figures
 
-    def _calibration_range(self, request: Request, central: float) -> tuple[float, float]:
-        """Fits are independent, so the largest moves that each allows add in quadrature."""
-        falls, rises = [], []
+    def _range(self, request: Request, central: float) -> tuple[float, float] | None:
+        """Fits, and a table's sampling, are independent, so the moves that each allows add in quadrature."""
+        sampled = sampling_interval(request, central)
+        if not self._state.alternatives:
+            return sampled
+        falls, rises = ([end - central] for end in sampled or (central, central))
         for models in self._state.alternatives:
             others = (request.replace(model=own_model(self._position, model)) for model in models)
             moves = [price(other).price - central for other in others]
             falls.append(min(0.0, *moves))
             rises.append(max(0.0, *moves))
         low = central - math.hypot(*falls)
-        return low if central < 0 else max(low, 0.0), central + math.hypot(*rises)
+        least = central + min(falls)  # A layer that charges for reinstatements can be worth less than 0.
+        return low if least < -_ROUNDING else max(low, 0.0), central + math.hypot(*rises)
 
     def _doubt(self, mark: Mark | None, loss_to_date: LossToDate) -> None:
         if mark and (doubt := self._payments.doubt_of_settlement(mark, loss_to_date.so_far)):

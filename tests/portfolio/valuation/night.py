@@ -12,6 +12,12 @@ from catrisk_portfolio.valuation.building import build_states, fit_or_why_not
 from catrisk_portfolio.valuation.day import ModelState, ValuationDay
 from catrisk_portfolio.valuation.values import value_position
 
+QUIET = """
+[models.quiet]
+type = "loss_index"
+losses = { arrivals = { type = "poisson", rate = 0 }, severity = { type = "fixed", size = 1 } }
+"""
+
 
 def stored(data):
     return json.loads(json.dumps(data, sort_keys=True, allow_nan=False, default=lambda array: array.tolist()))

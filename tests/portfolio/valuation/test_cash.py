@@ -1,4 +1,3 @@
-import math
 from datetime import date
 
 import pytest
@@ -46,7 +45,7 @@ SETTLEMENTS = [
     (BOND, 51),
     (BOND | {"basis": '"occurrence"', "recovery": 0.5}, 85 + 1.4),
     (BOND | {"basis": '"annual"', "inception": "2023-07-01"}, 51),
-    (BOND | {"floating": "true"}, 51 + 50 * math.expm1(0.01)),
+    (BOND | {"floating": "true"}, 51 + 50 * 0.04 * 92 / 365),
     ({"model": '"gumbel"', "type": '"index_option"', "right": '"call"', "strike": 1.2} | PERIOD, 0.3),
 ]
 
@@ -73,7 +72,7 @@ def test_a_coupon_leaves_the_value_and_arrives_as_cash(tmp_path, floating):
     before, on, after, later = (
         nights.value_position(day) for day in ("2024-09-27", "2024-09-30", "2024-10-01", "2024-10-02")
     )
-    coupon = 10 * 70 * (0.02 + math.expm1(0.01) * (floating == "true"))
+    coupon = 10 * 70 * (0.02 + 0.04 * 92 / 365 * (floating == "true"))
     assert [each.cash for each in (before, on, after, later)] == pytest.approx([0, 0, coupon, 0])
     assert after.value + after.cash == pytest.approx(on.value, abs=1)
 

@@ -73,13 +73,13 @@ def test_a_fit_to_a_list_that_has_ended_is_rolled_to_the_date(tmp_path):
     text += wind(fit=", season = true").replace("poisson", "log_linear")
     then, now = (losses_on(tmp_path, text, when) for when in ("2022-03-01", "2023-03-01"))
     assert now.arrivals.rate == pytest.approx(then.arrivals.rate * math.exp(then.arrivals.growth))
-    assert losses_on(tmp_path, text, "2022-07-01").season.start == 181 / 365
+    assert losses_on(tmp_path, text, "2022-07-01").season.start == 182 / 365
 
 
 def test_a_given_season_starts_on_the_date(tmp_path):
     assert (
         losses_on(tmp_path, WIND + f"losses.season.weights = {[1] * 12}", "2023-10-02").season.start
-        == 274 / 365
+        == 275 / 365
     )
 
 

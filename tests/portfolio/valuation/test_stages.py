@@ -115,7 +115,14 @@ def by_hand(model, terms, today, *history):
     if is_on_index(terms):
         times["loss_period_end"] = years_to(PERIOD_END)
     if terms["type"] == "cat_bond":
-        times["coupon_times"] = [years_to(day) for day in COUPONS if day >= today]
+        coupons = []
+        for start, end, share in zip((INCEPTION, *COUPONS), COUPONS, (169 / 182, 1, 1, 1), strict=False):
+            coupon = {"time": years_to(end), "amount": 0.04 * share}
+            if terms.get("floating"):
+                coupon["amount"] += 0.04 * max(-years_to(start), 0)
+                coupon["floats_from"] = max(years_to(start), 0)
+            coupons += [coupon] if end >= today else []
+        times |= {"coupons": coupons, "coupon": 0, "floating": False}
     if terms.get("basis") == "annual":
         times["reset_times"] = [years_to(day) for day in (RESET, EXPIRY) if day >= today]
     market = {"rate": 0.04, **so_far(model, terms, today, *history)}

@@ -11,8 +11,8 @@ from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_db.schema import State
 from catrisk_portfolio.valuation.values import failed_value
 from catrisk_worker.handlers.grids import failed_points
-from catrisk_worker.handlers.prices import price_row
-from catrisk_worker.stored.inputs import day_of, positions_of, why_not
+from catrisk_worker.handlers.prices import price_row, rejected_row
+from catrisk_worker.stored.inputs import day_of, notices_of, positions_of, rejected_of, why_not
 
 
 def total(database: Database, claim: Claim) -> Outcome:
@@ -26,14 +26,16 @@ def total(database: Database, claim: Claim) -> Outcome:
                 prices.append(price_row(position, failed_value(day, position, why_not(need))))
         elif need.kind == "grid" and need.span and need.state is State.EXHAUSTED:
             points += failed_points(day.terms.grids[need.payload["grid"]], need.span, why_not(need))
+    prices += (rejected_row(rejected) for rejected in rejected_of(database, claim.payload))
     stored = history.of_run(
         database, schema.prices, claim.run_id, "quantity", "value", "cash", "error", "fx_rate", "status"
     )
-    rows = {"prices": prices, "grid_points": points, "portfolios": [_summed([*stored, *prices])]}
+    summed = _summed([*stored, *prices], notices_of(database, claim.payload))
+    rows = {"prices": prices, "grid_points": points, "portfolios": [summed]}
     return Outcome(rows=rows, finishes_run=True)
 
 
-def _summed(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def _summed(rows: Sequence[dict[str, Any]], notices: Sequence[str]) -> dict[str, Any]:
     """`fsum` is exact, so the total does not depend on the order in which shards finished."""
     valued = [row for row in rows if row["status"] != "failed"]
     stale, missing = sum(row["status"] == "stale" for row in rows), len(rows) - len(valued)
@@ -49,5 +51,5 @@ def _summed(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
         "stale": stale,
         "missing": missing,
         "status": "failed" if missing else "stale" if stale else "ok",
-        "message": "; ".join(shortfalls) or None,
+        "message": "; ".join([*shortfalls, *notices]) or None,
     }

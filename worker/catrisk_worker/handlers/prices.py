@@ -7,7 +7,7 @@ from pydantic_core import to_json
 from catrisk_db.database import Database
 from catrisk_db.figures.values import PRICES
 from catrisk_db.queue.leases import Claim, Outcome
-from catrisk_portfolio.books.position import Position
+from catrisk_portfolio.books.position import Position, RejectedPosition
 from catrisk_portfolio.valuation.day import ModelState
 from catrisk_portfolio.valuation.values import PositionValue, value_position
 from catrisk_worker.stored.inputs import day_of, positions_of, state_of
@@ -34,6 +34,16 @@ def price_row(position: Position, valued: PositionValue) -> dict[str, Any]:
     own = (position.id, position.model, position.contract.type, dict(position.tags or {}) or None)
     names = dict(zip(_OF_THE_POSITION, own, strict=True))
     return names | {name: getattr(valued, field) for name, field in _FIELDS.items()}
+
+
+def rejected_row(rejected: RejectedPosition) -> dict[str, Any]:
+    """For a row of the book that could not be loaded."""
+    known = {"position": rejected.id, "model": rejected.model, "instrument": rejected.instrument}
+    return (
+        dict.fromkeys((*_OF_THE_POSITION, *_FIELDS))
+        | known
+        | {"status": "failed", "message": rejected.reason}
+    )
 
 
 def _workings(position: Position, valued: PositionValue, state: ModelState) -> str | None:

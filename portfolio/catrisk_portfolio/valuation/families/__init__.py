@@ -7,9 +7,9 @@ from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.valuation.families.base import Payments, Yields
 from catrisk_portfolio.valuation.families.bonds import BondPayments, EqualCoupons
 
-__all__ = ["BondPayments", "Payments", "Yields", "payments_of"]
+__all__ = ["Payments", "Yields", "payments_of"]
 
-_FAMILIES: dict[str, type[Payments]] = {"cat_bond": EqualCoupons}
+_FAMILIES: dict[str, type[Payments]] = {"cat_bond": BondPayments}
 _AS_FIRST_RELEASED = _FAMILIES | {"cat_bond": EqualCoupons}
 
 

@@ -108,7 +108,7 @@ class WrittenDates:
         years = self.open & ((self.first > 31) | (self.first == 0))
         is_short = (self.year[self.open] < 100).all()
         return bool(
-            is_short and years.sum() >= min(2, self.open.sum()) and (self.second[self.open] <= 12).all()
+            is_short and years.sum() >= min(2, self.open.sum()) and np.median(self.second[years]) <= 12
         )
 
     @property

@@ -7,9 +7,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from statistics import mode
 
+import pyarrow.compute as pc
+
 from catrisk_feeds.aligned import runs_together, split_aligned, split_at_gaps
 from catrisk_feeds.numbers import CURRENCIES
-from catrisk_feeds.sheet import Sheet, check_count, check_shape, sheet_of_text
+from catrisk_feeds.sheet import Sheet, as_texts, check_count, check_shape, sheet_of_cells, sheet_of_text
 from catrisk_models.errors import InputError
 
 GAPS = "  "
@@ -29,15 +31,33 @@ def read_delimited(text: str, place: str) -> Sheet:
     check_count(
         text.count(delimiter) if delimiter.strip(" ") else text.count(" ") - 2 * text.count("  "), place
     )
-    if delimiter in ",;|":
+    if delimiter in ",;|" and '" ' in text:
         text = re.sub(f'" +(?=[{delimiter}\n])', '"', text)
-    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
-    sheet = sheet_of_text(_checked(_split(lines, delimiter, strict=True), place), place)
+    if (sheet := _split_at_once(text, delimiter, place)) is None:
+        lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
+        sheet = sheet_of_text(_checked(_split(lines, delimiter, strict=True), place), place)
     sheet.delimiter = delimiter
     sheet.description = f"text separated by {_NAMES[delimiter]}"
     # R quotes its headers, and writes none above the row names; nor does pandas when it aligns columns.
     sheet.may_have_row_names = text.startswith('"') or delimiter in (GAPS, " ")
     return sheet
+
+
+def _split_at_once(text: str, delimiter: str, place: str) -> Sheet | None:
+    """The quick way, for text in which no quotation marks hold a separator, a line end or each other."""
+    if delimiter in (GAPS, " "):
+        return None
+    rows = pc.split_pattern(pc.split_pattern(as_texts([text.removesuffix("\n")]), "\n").values, delimiter)
+    cells, offsets = rows.values, rows.offsets.to_numpy()
+    del rows
+    if '"' in text:
+        quoted = cells.filter(pc.match_substring(cells, '"'))
+        if not pc.all(pc.match_substring_regex(quoted, '^ *"[^"]*"$')).as_py():
+            return None
+        cells = pc.ascii_trim(cells, '" ')
+    if not text.isascii() or any(space in text for space in " \t\v\f" if space != delimiter):
+        cells = pc.utf8_trim_whitespace(cells)
+    return sheet_of_cells(cells, offsets, place)
 
 
 def _split(lines: Iterable[str], delimiter: str, *, strict: bool) -> Iterator[list[str]]:
@@ -81,6 +101,11 @@ def _find_delimiter(text: str) -> str:
 
     scores = {delimiter: score(delimiter) for delimiter in _NAMES}
     marked = max("\t;|,", key=scores.__getitem__)
+    # Lists inside cells may hold more values than the table does, but they do not reach its every row.
+    for other in "\t;|,":
+        (values, even), rivals = scores[other], scores[marked][1]
+        if even > rivals and (even == len(sample) or (even >= 2 * rivals and values >= even - 1)):
+            marked = other
     if marked == "\t" and _is_table_of_tabs(sample):
         return marked
     together = sum(map(runs_together, sample))

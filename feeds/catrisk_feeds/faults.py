@@ -39,6 +39,6 @@ def without_bad_rows(table: Table, read: Callable[[Table], T]) -> T:
 
 def names_in_bad_rows(table: Table, column: int) -> dict[int, str | None]:
     """Whose each failed row is, as far as its cell in `column` can be read."""
-    rows = [row for row in table.faults if table.sheet.cells[row, column] not in SPREADSHEET_ERRORS]
+    rows = [row for row in table.faults if table.sheet.cell(row, column) not in SPREADSHEET_ERRORS]
     names = words(replace(table, rows=np.array(rows, dtype=np.intp)), column)
     return dict.fromkeys(table.faults) | dict(zip(rows, names, strict=True))

@@ -1,5 +1,7 @@
 """Finding the header among titles and notes."""
 
+import numpy as np
+
 from catrisk_feeds.dates import is_date
 from catrisk_feeds.headers import Header, Heading, has_values, is_data, is_value, key, own_cells
 from catrisk_feeds.numbers import MISSING, is_number
@@ -14,7 +16,7 @@ _MAX_EXTRA_ROWS = 4
 
 def find_header(sheet: Sheet, vocabulary: Vocabulary, options: ReadOptions) -> Header:
     """The row with most known names that has data under it, with the header rows next to it."""
-    rows: list[list[str]] = sheet.cells[:_SEARCHED_ROWS].tolist()
+    rows = sheet.rows(np.arange(min(_SEARCHED_ROWS, len(sheet.widths))))
     if sheet.first_row == 0:
         return Header([Heading(cell) for cell in rows[0]], 0, 1)
     named = {key(str(header)) for header in options.columns.values() if not str(header).isdigit()}
@@ -73,14 +75,11 @@ def _best_row(
 
 def _is_stamped_header(row: list[str], names: dict[int, str], following: list[list[str]]) -> bool:
     """A header may carry a date, such as that of the download. In `Date, 2024-01-16` the date is a fact."""
-    if (
-        any(map(is_number, row))
-        or not following
-        or any(is_date(row[c + 1]) for c in names if names[c] == "date" and row[c + 1 :])
-    ):
+    dated = [column for column, name in names.items() if name == "date"]
+    if not following or any(is_date(cell) for column in dated for cell in row[column + 1 : column + 2]):
         return False
     heads_values = [column for column in names if is_value(following[0][column])]
-    return len(heads_values) > 1 or any(names[column] == "date" for column in heads_values)
+    return bool(set(dated) & set(heads_values)) or (len(heads_values) > 1 and not any(map(is_number, row)))
 
 
 def _cell_name(cell: str, vocabulary: Vocabulary, named: set[str]) -> tuple[str, int] | None:

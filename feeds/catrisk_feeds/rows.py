@@ -31,9 +31,9 @@ _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)"
 
 
 def labelled_totals(table: Table, column: int) -> Mask:
-    texts = table.texts(column)
-    labels = {text for text in set(texts) if not text.isdigit() and TOTAL_LABEL.fullmatch(text)}
-    return np.array([text in labels for text in texts], dtype=bool) if labels else np.zeros(len(texts), bool)
+    if table.figures(column) is not None:
+        return np.zeros(len(table), dtype=bool)
+    return table.where(column, TOTAL_LABEL.fullmatch)
 
 
 def keep_data(table: Table, valid: Mask, column: int, values: list[int], what: str) -> Mask:
@@ -53,15 +53,15 @@ def keep_data(table: Table, valid: Mask, column: int, values: list[int], what: s
     _select_rows(table)
     if len(before) and not len(table):
         raise InputError(f"{table.place}: has no usable rows; {'; '.join(table.warnings)}")
-    return np.isin(before, table.rows)
+    return np.isin(before, table.rows) if len(table) < len(before) else np.ones(len(before), dtype=bool)
 
 
 def _why_not_data(table: Table, index: int, column: int, values: list[int], what: str, is_below: bool) -> str:
-    cells: list[str] = table.sheet.cells[table.rows[index]].tolist()
+    cells = table.sheet.row(table.rows[index])
     filled = [cell for cell in cells if cell]
     text = cells[column]
-    if table.header_row is not None and text and text == table.sheet.cells[table.header_row, column]:
-        if cells != table.sheet.cells[table.header_row].tolist():
+    if table.header_row is not None and text and text == table.sheet.cell(table.header_row, column):
+        if cells != table.sheet.row(table.header_row):
             raise table.fault(
                 index, None, "a second table with other columns starts here; save each on its own"
             )
@@ -99,7 +99,7 @@ def _check_widths(table: Table) -> None:
     if table.sheet.delimiter in (GAPS, " "):
         wrong = widths != header
     else:
-        cells = table.sheet.cells[table.rows] != ""
+        cells = table.sheet.filled[table.rows]
         # Separators left out or added at the end of a row are harmless if no cell can have moved.
         mostly_filled = np.flatnonzero(cells[:, :header].mean(axis=0) > 0.5)
         needed = int(mostly_filled[-1]) + 1 if len(mostly_filled) else 0
@@ -119,24 +119,25 @@ def _check_widths(table: Table) -> None:
 def _select_rows(table: Table) -> None:
     for header, value in table.options.select.items() if len(table) else ():
         table.refuse_errors(column := table.column_called(header))
-        texts = table.texts(column)
-        chosen = matching(texts, str(value))
+        chosen = matching(table, column, str(value))
         if not chosen.any():
-            raise InputError(f"{table.place}: no row has {header} = {value!r}; there are {quoted(texts, 30)}")
+            raise InputError(
+                f"{table.place}: no row has {header} = {value!r}; "
+                f"there are {quoted(table.distinct(column), 30)}"
+            )
         table.notes.append(
             f"selected {count(int(chosen.sum()), 'row')} with {table.label(column)} = {value!r}"
         )
         table.rows = table.rows[chosen]
 
 
-def matching(texts: list[str], value: str) -> Mask:
-    wanted = {text for text in set(texts) if text.casefold().removesuffix(".0") == value.strip().casefold()}
-    return np.array([text in wanted for text in texts], dtype=bool)
+def matching(table: Table, column: int, value: str) -> Mask:
+    return table.where(column, lambda text: text.casefold().removesuffix(".0") == value.strip().casefold())
 
 
 def require_one(table: Table, column: int | None, what: str) -> None:
     """Rows of several shares, portfolios or samples must not be read as one series."""
-    if column is not None and len(found := list(dict.fromkeys(filter(None, table.texts(column))))) > 1:
+    if column is not None and len(found := list(filter(None, table.distinct(column)))) > 1:
         header = table.headings[column].own or str(column + 1)
         raise table.fault(
             table.texts(column).index(found[1]),
@@ -240,8 +241,9 @@ def date_of_file(table: Table, given: date | None) -> date | None:
 
 
 def numeric(table: Table, column: int) -> Mask:
-    texts = table.texts(column)
-    return np.array([bool(_PLAIN_NUMBER.fullmatch(text)) or is_number(text) for text in texts], dtype=bool)
+    if (figures := table.figures(column)) is not None:
+        return np.isfinite(figures)
+    return table.where(column, lambda text: _PLAIN_NUMBER.fullmatch(text) or is_number(text))
 
 
 def days_from_parts(table: Table, columns: list[int]) -> Days:
@@ -274,9 +276,11 @@ def refuse_clashes(table: Table, frame: pd.DataFrame, keys: list[str], column: i
         shared = ", ".join(
             str(v.date() if isinstance(v, pd.Timestamp) else v) for v in frame[keys].iloc[index].dropna()
         )
-        raise table.fault(
+        error = table.fault(
             index,
             column,
             f"{shared} has two different {what}, here and in row {table.row_number(first)}; "
             f"remove one, or keep some rows with {select_setting('HEADER', 'VALUE')}",
         )
+        error.rows = dict.fromkeys(table.rows[groups == groups[index]].tolist(), str(error))
+        raise error

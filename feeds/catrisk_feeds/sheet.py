@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from itertools import islice
 from typing import Any, Literal
 from unicodedata import normalize
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from catrisk_models.errors import InputError
@@ -38,14 +41,15 @@ Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Days = NDArray[np.datetime64]
 Indices = NDArray[np.intp]
-Cells = np.ndarray[Any, Any]
+Texts = Any
+"""An Arrow array of text with no nulls: a tenth of the memory of Python's strings, and quick to search."""
 
 
 @dataclass
 class Sheet:
     """A text file, one sheet of a workbook, or one list in a JSON document."""
 
-    cells: Cells
+    columns: list[Texts]
     widths: Indices
     """How many fields each row had before it was padded."""
     format: Literal["text", "workbook", "JSON", "Parquet"] = "text"
@@ -64,6 +68,31 @@ class Sheet:
     may_have_row_names: bool = False
     origins: Indices | None = None
     """For cells spread out of another sheet, the row that each came from."""
+
+    @cached_property
+    def filled(self) -> Mask:
+        return np.transpose([as_mask(pc.binary_length(column)) for column in self.columns])
+
+    def cell(self, row: int, column: int) -> str:
+        return str(self.columns[column][row].as_py())
+
+    def row(self, row: int) -> list[str]:
+        return [column[row].as_py() for column in self.columns]
+
+    def rows(self, chosen: Indices) -> list[list[str]]:
+        return list(map(list, zip(*(as_list(column.take(chosen)) for column in self.columns), strict=True)))
+
+
+def as_mask(values: Any) -> Mask:
+    return np.array(values.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def as_list(texts: Texts) -> list[str]:
+    return list(texts.to_numpy(zero_copy_only=False))
+
+
+def as_texts(texts: Sequence[str]) -> Texts:
+    return pa.array(texts, pa.string())
 
 
 def check_shape(rows: int, columns: int, place: str, filled: int | None = None) -> None:
@@ -104,25 +133,26 @@ def pick_sheet(names: list[str], wanted: str | int, place: str) -> str:
 
 
 def sheet_of_text(rows: Iterable[list[str]], place: str) -> Sheet:
-    """Packed block by block, since Python's strings take several times the memory of numpy's."""
-    blocks: list[Cells] = []
-    widths: list[int] = []
-    widest, filled = 1, 0
-    remaining = iter(rows)
+    """Packed block by block, so that the whole is never held as Python's strings."""
+    kind = pa.list_(pa.string())
+    blocks, remaining = [pa.array([], kind)], iter(rows)
     while block := list(islice(remaining, _BLOCK_ROWS)):
-        lengths = list(map(len, block))
-        widths += lengths
-        widest = max(widest, *lengths)
-        check_shape(len(widths), widest, place, filled := filled + sum(lengths))
-        if min(lengths) < widest:
-            block = [row + [""] * (widest - len(row)) for row in block]
-        blocks.append(np.strings.strip(np.array(block, dtype="T")))
-    cells = np.zeros((len(widths), widest), dtype="T")
-    while blocks:
-        packed = blocks.pop()
-        start = len(blocks) * _BLOCK_ROWS
-        cells[start : start + len(packed), : packed.shape[1]] = packed
-    return Sheet(cells, np.array(widths, dtype=np.intp))
+        blocks.append(pa.array(block, kind))
+    lists = pa.concat_arrays(blocks)
+    del blocks
+    return sheet_of_cells(pc.utf8_trim_whitespace(lists.values), lists.offsets.to_numpy(), place)
+
+
+def sheet_of_cells(cells: Texts, offsets: Indices, place: str) -> Sheet:
+    """From all the cells in a line, and where each row starts among them. Short rows are padded."""
+    widths = np.diff(offsets).astype(np.intp)
+    widest = int(widths.max(initial=1))
+    check_shape(len(widths), widest, place, len(cells))
+    columns = [
+        cells.take(pa.array(offsets[:-1] + column, mask=widths <= column)).fill_null("")
+        for column in range(widest)
+    ]
+    return Sheet(columns, widths)
 
 
 def sheet_of_values(
@@ -130,7 +160,7 @@ def sheet_of_values(
 ) -> Sheet:
     """The cells of a workbook or a JSON document, which have types of their own."""
     sheet = sheet_of_text(([_as_text(value) for value in row] for row in rows), place)
-    typed = np.zeros(sheet.cells.shape, dtype=bool)
+    typed = np.zeros(sheet.filled.shape, dtype=bool)
     for index, row in enumerate(rows):
         typed[index, : len(row)] = [type(value) in (int, float) for value in row]
     sheet.format, sheet.description, sheet.typed = format, format, typed

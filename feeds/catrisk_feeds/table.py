@@ -1,17 +1,29 @@
 """A sheet whose header is known: its columns by our names, and messages that say where."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from catrisk_feeds.dates import holds_dates
 from catrisk_feeds.header_search import find_header
 from catrisk_feeds.headers import Heading
 from catrisk_feeds.options import ReadOptions, column_setting
-from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Cells, Indices, Mask, Sheet
+from catrisk_feeds.sheet import (
+    SPREADSHEET_ERRORS,
+    Floats,
+    Indices,
+    Mask,
+    Sheet,
+    Texts,
+    as_list,
+    as_mask,
+    as_texts,
+)
 from catrisk_feeds.vocabulary import Vocabulary
 from catrisk_models.errors import InputError
 
@@ -60,10 +72,10 @@ class Table:
         cls, sheet: Sheet, file_name: str, place: str, vocabulary: Vocabulary, options: ReadOptions
     ) -> "Table":
         header = find_header(sheet, vocabulary, options)
-        filled = np.flatnonzero((sheet.cells != "").any(axis=1))
+        filled = np.flatnonzero(sheet.filled.any(axis=1))
         top = header.data_row if header.row is None else header.row
-        preamble = [", ".join(filter(None, sheet.cells[row].tolist())) for row in filled[filled < top]]
-        preamble += [", ".join(filter(None, sheet.cells[row].tolist())) for row in header.passed]
+        preamble = [", ".join(filter(None, sheet.row(row))) for row in filled[filled < top]]
+        preamble += [", ".join(filter(None, sheet.row(row))) for row in header.passed]
         rows = filled[filled >= header.data_row]
         table = cls(
             file_name,
@@ -91,7 +103,7 @@ class Table:
 
     def _allow_for_row_names(self, header_row: int) -> None:
         first, width = self.rows[:20], self.sheet.widths[header_row]
-        if np.median(self.sheet.widths[first]) == width + 1 and (self.sheet.cells[first, width] != "").any():
+        if np.median(self.sheet.widths[first]) == width + 1 and self.sheet.filled[first, width].any():
             self.headings = [Heading(), *self.headings[:-1]]
             self.sheet.widths[header_row] += 1
             self.notes.append("the header is one short, so the first column holds row names")
@@ -119,7 +131,7 @@ class Table:
             suited = [c for c in ranks if holds_dates(self.texts(c, 50), or_numbers=wanted) == wanted]
             ranks = {column: ranks[column] for column in suited} or ranks
         best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
-        if any(self.texts(column) != self.texts(best[0]) for column in best[1:]):
+        if any(self.cells(column) != self.cells(best[0]) for column in best[1:]):
             raise InputError(
                 f"{self._header_place()}: {name} could be any of the columns {self._listed(best)}; "
                 f"name one, as in {column_setting(name, self._reference(best[0]))}"
@@ -192,20 +204,45 @@ class Table:
             used.update(self._columns_called(header))
         return [c for c in range(len(self.headings)) if c not in used and self.is_filled(c)]
 
-    def cells(self, column: int) -> Cells:
-        cells: Cells = self.sheet.cells[:, column][self.rows]
-        return cells
+    def cells(self, column: int, limit: int | None = None) -> Texts:
+        rows = self.rows[:limit]
+        if len(rows) and (np.diff(rows) == 1).all():
+            return self.sheet.columns[column].slice(rows[0], len(rows))
+        return self.sheet.columns[column].take(rows)
 
     def texts(self, column: int, limit: int | None = None) -> list[str]:
-        texts: list[str] = self.sheet.cells[self.rows[:limit], column].tolist()
-        return texts
+        return as_list(self.cells(column, limit))
+
+    def distinct(self, column: int) -> list[str]:
+        return as_list(self.cells(column).unique())
+
+    def coded(self, column: int) -> tuple[Indices, list[str]]:
+        """Each cell as a place in the list of distinct ones, so that work on a text is done once."""
+        coded = self.cells(column).dictionary_encode()
+        return coded.indices.to_numpy().astype(np.intp), as_list(coded.dictionary)
+
+    def where(self, column: int, test: Callable[[str], object]) -> Mask:
+        codes, texts = self.coded(column)
+        return np.fromiter(map(bool, map(test, texts)), bool, len(texts))[codes]
+
+    def figures(self, column: int) -> Floats | None:
+        """Plain numbers, with NaN for a blank, or None if any cell is written otherwise."""
+        cells, filled = self.cells(column), self.filled(column)
+        try:
+            # Arrow words a fault for every cell that it cannot read, so a few are tried first.
+            for part in (slice(20), slice(None)):
+                some = cells[part] if filled.all() else pc.if_else(filled[part], cells[part], None)
+                values = some.cast(pa.float64())
+        except pa.ArrowInvalid:
+            return None
+        figures: Floats = np.array(values.to_numpy(zero_copy_only=False))
+        return figures if np.isfinite(figures[filled]).all() else None
 
     def cell(self, index: int, column: int) -> str:
-        return str(self.sheet.cells[self.rows[index], column])
+        return self.sheet.cell(self.rows[index], column)
 
     def filled(self, column: int) -> Mask:
-        mask: Mask = (self.sheet.cells[:, column] != "")[self.rows]
-        return mask
+        return self.sheet.filled[:, column][self.rows]
 
     def typed(self, column: int) -> Mask:
         return np.zeros(len(self), bool) if self.sheet.typed is None else self.sheet.typed[self.rows, column]
@@ -232,7 +269,7 @@ class Table:
     def fault_at(self, row: int, column: int | None, problem: str) -> RowError:
         """Whatever a reader expected of a cell, an error in it is the cause."""
         where = "" if column is None else f", column {self.label(column)}"
-        if column is not None and (text := self.sheet.cells[row, column]) in SPREADSHEET_ERRORS:
+        if column is not None and (text := self.sheet.cell(row, column)) in SPREADSHEET_ERRORS:
             problem = SPREADSHEET_ERRORS[text]
         row = row if self.sheet.origins is None else int(self.sheet.origins[row])
         error = RowError(f"{self.place}, row {row + self.sheet.first_row}{where}: {problem}")
@@ -243,7 +280,7 @@ class Table:
         """Raise for the first wrong cell, if there is one."""
         if wrong.any():
             first, *others = (
-                self.fault_at(row, column, f"{quoted([self.sheet.cells[row, column]])} {problem}")
+                self.fault_at(row, column, f"{quoted([self.sheet.cell(row, column)])} {problem}")
                 for row in self.rows[wrong][: None if self.keeps_going else 1].tolist()
             )
             for other in others:
@@ -264,10 +301,8 @@ class Table:
 
     def refuse_errors(self, column: int) -> None:
         """For a column of text, in which an error would pass for a name. `#N/A` is a missing one."""
-        cells = self.cells(column)
-        suspects = np.flatnonzero(np.strings.startswith(cells, "#") | np.strings.startswith(cells, "Err:"))
-        wrong = np.zeros(len(self), dtype=bool)
-        wrong[suspects] = [text in SPREADSHEET_ERRORS and text != "#N/A" for text in cells[suspects].tolist()]
+        errors = as_texts([text for text in SPREADSHEET_ERRORS if text != "#N/A"])
+        wrong = as_mask(pc.is_in(self.cells(column), errors))
         self.refuse(wrong, column, "is a spreadsheet error")
 
     def _header_place(self) -> str:

@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping
 from itertools import compress
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from catrisk_feeds.dates import WrittenDates, is_date
 from catrisk_feeds.numbers import (
-    MISSING,
     MULTIPLES,
     Marks,
     NotANumberError,
@@ -19,7 +19,7 @@ from catrisk_feeds.numbers import (
     parse_numbers,
 )
 from catrisk_feeds.options import DateOrder, DecimalMark, setting
-from catrisk_feeds.sheet import Days, Floats, Mask
+from catrisk_feeds.sheet import Days, Floats, Mask, as_list
 from catrisk_feeds.table import Table, quoted
 
 _SAMPLE = 200
@@ -35,10 +35,11 @@ def words(table: Table, column: int | None) -> NDArray[np.object_]:
     """Text, with None for a blank. `Unknown` stays, since it may be a peril."""
     if column is None:
         return np.full(len(table), None, dtype=object)
+    if pc.all(pc.ascii_is_decimal(cells := table.cells(column))).as_py():
+        return np.array(cells.to_numpy(zero_copy_only=False), dtype=object)
     table.refuse_errors(column)
-    texts = table.texts(column)
-    tidy = {text: _word(text) for text in set(texts)}
-    return np.array([tidy[text] for text in texts], dtype=object)
+    codes, texts = table.coded(column)
+    return np.array(list(map(_word, texts)), dtype=object)[codes]
 
 
 def _word(text: str) -> str | None:
@@ -58,13 +59,15 @@ def flags(table: Table, column: int, also: Mapping[str, bool] | None = None) -> 
 
 
 def missing(table: Table, column: int) -> Mask:
-    return np.array([text.lower() in MISSING for text in table.texts(column)], dtype=bool)
+    return table.where(column, is_missing) if table.figures(column) is None else ~table.filled(column)
 
 
 def written_numbers(table: Table, column: int, units: Collection[str]) -> Numbers:
     """A column's numbers, of which some may carry one of `units`."""
-    texts = table.texts(column)
     typed = table.typed(column)
+    if (figures := table.figures(column)) is not None and _has_decimal_points(table, column, typed):
+        return Numbers(figures, {}, {})
+    texts = table.texts(column)
     stored = np.array(list(compress(texts, typed)), dtype=float)
     if len(stored):
         texts = ["" if flag else text for text, flag in zip(texts, typed, strict=True)]
@@ -93,6 +96,17 @@ def written_numbers(table: Table, column: int, units: Collection[str]) -> Number
     if mark == "," and "numbers have decimal commas" not in table.notes:
         table.notes.append("numbers have decimal commas")
     return numbers
+
+
+def _has_decimal_points(table: Table, column: int, typed: Mask) -> bool:
+    """Whether a column of plain figures is free of the doubt that 1.234 may be a thousand and more."""
+    if table.options.decimal:
+        return table.options.decimal == "."
+    written = table.cells(column).filter(~typed) if typed.any() else table.cells(column)
+    if find_marks(as_list(written[:20])).points:
+        return True
+    pointed = written.filter(pc.match_substring(written, "."))
+    return not len(pointed) or bool(find_marks(as_list(pointed[:_SAMPLE])).points)
 
 
 def amounts(table: Table, column: int | None, multiples: Mapping[str, float] = MULTIPLES) -> Floats:

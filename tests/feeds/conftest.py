@@ -9,7 +9,16 @@ from catrisk_models.errors import InputError
 def load(tmp_path):
     """Read text, bytes, or a workbook given as rows by sheet name."""
 
-    def load(kind, content, name="data.csv", date=None, may_be_empty=False, **settings):
+    def load(
+        kind,
+        content,
+        name="data.csv",
+        date=None,
+        may_be_empty=False,
+        quoted=None,
+        keep_going=False,
+        **settings,
+    ):
         path = tmp_path / name
         if isinstance(content, dict):
             workbook = openpyxl.Workbook()
@@ -21,7 +30,15 @@ def load(tmp_path):
             workbook.save(path)
         else:
             path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read(kind, path, ReadOptions(**settings), date=date, may_be_empty=may_be_empty)
+        return read(
+            kind,
+            path,
+            ReadOptions(**settings),
+            date=date,
+            may_be_empty=may_be_empty,
+            quoted=quoted,
+            keep_going=keep_going,
+        )
 
     return load
 

@@ -116,3 +116,15 @@ def test_the_last_trade_gives_neither_the_date_nor_a_better_price_than_the_mid(l
 def test_a_quote_date_in_three_columns(load):
     content = "Year,Month,Day,Expiry,Strike,Right,Price\n2024,3,1,2024-04-19,50,Put,1.5\n"
     assert rows(load("options", content), "date", "expiry") == [("2024-03-01", "2024-04-19")]
+
+
+@pytest.mark.parametrize(
+    "written",
+    ["14 Jul 2026", "July 14, 2026", "Tue, 14 July 2026 16:00 ET", "14-Jul-26", "2026-07-14T16:00:00"],
+)
+def test_a_quote_date_in_words(load, written):
+    table = 'expiry,strike,cp,bid\n"Sep 18, 2026",110,P,1.25\n'
+    quote = {"expiry": "18 Sept 2026", "strike": 110, "cp": "P", "bid": 1}
+    document = json.dumps({"date": written, "quotes": [quote]})
+    for content in (f"Quotes as of {written}\n{table}", f"Date: {written}\n{table}", document):
+        assert rows(load("options", content), "date", "expiry") == [("2026-07-14", "2026-09-18")]

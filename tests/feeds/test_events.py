@@ -144,3 +144,98 @@ def test_a_count_of_the_rows_is_passed_over(load, label):
 def test_dates_and_amounts_may_both_hold_spaces(load, mark):
     content = "Date|Loss\n27 Aug 2020|USD 10\n15 Apr 2021|20 USD\n".replace("|", mark)
     assert rows(load("events", content), "date", "loss") == [("2020-08-27", 10), ("2021-04-15", 20)]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("final", ("", "yes")),
+        ("Is Final", ("FALSE", "TRUE")),
+        ("Final?", ("", "x")),
+        ("Status", ("Resurvey", "Final")),
+    ],
+)
+def test_an_estimate_may_be_final(load, header, cells):
+    content = (
+        f"id,date,reported,loss,{header}\na,2022-02-16,2022-03-31,5,{cells[0]}\n"
+        f"a,2022-02-16,2023-02-17,6,{cells[1]}\n"
+    )
+    assert rows(load("events", content), "final") == [(False,), (True,)]
+
+
+def test_a_final_column_of_amounts_is_no_mark(load):
+    assert (
+        "final"
+        not in load("events", "date,Initial,Final\n2022-02-16,5,6.5\n", columns={"loss": "Final"}).table
+    )
+    assert "final" not in load("events", "date,loss,Final\n2022-02-16,5,6.5\n").table
+
+
+@pytest.mark.parametrize(
+    ("cells", "days"),
+    [
+        ("900107 900215", ["1990-01-07", "1990-02-15"]),
+        ("900107", ["1990-01-07"]),
+        ("991230 991231 107 50107", ["1999-12-30", "1999-12-31", "2000-01-07", "2005-01-07"]),
+        ("130190 150290", ["1990-01-13", "1990-02-15"]),
+        ("011390 021590", ["1990-01-13", "1990-02-15"]),
+        (
+            "240129 240130 240131 240201 240202",
+            ["2024-01-29", "2024-01-30", "2024-01-31", "2024-02-01", "2024-02-02"],
+        ),
+        ("90/01/07 91/02/15", ["1990-01-07", "1991-02-15"]),
+    ],
+)
+def test_dates_of_six_digits(load, cells, days):
+    content = "date,loss\n" + "".join(f"{cell},5\n" for cell in cells.split())
+    assert rows(load("events", content), "date") == [(day,) for day in days]
+
+
+@pytest.mark.parametrize(
+    ("cells", "told"),
+    [
+        ("240116 240117", "--date-order"),
+        ("200101 200102 200103 200104 200105", "a year and a month"),
+        ("199001 199002", "a year and a month"),
+        ("900107 901341 900109", "row 3"),
+        ("1950 1961", "event-table"),
+        ("2001-03 2004-09", "months only"),
+    ],
+)
+def test_dates_that_are_doubtful_or_not_whole(refusal, cells, told):
+    assert told in refusal("events", "date,loss\n" + "".join(f"{cell},5\n" for cell in cells.split()))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "START_TIME,START_DATE,Loss\n11:40,20190514,5\n",
+        "Event Time,Event Date,Loss\n1140,05/14/2019,5\n",
+        "Loss Time,Loss Date,Loss\n11:40,05/14/2019,5\n",
+        "Date,Loss,Loss Reported\n2019-05-14,5,2019-06-01\n",
+        "Date,Loss,Updated 2019-06-01,2019-06-01\n2019-05-14,5,,\n",
+    ],
+)
+def test_a_header_that_only_looks_like_ours(load, content):
+    assert rows(load("events", content), "date", "loss") == [("2019-05-14", 5)]
+
+
+@pytest.mark.parametrize("place", [0, 20, 59])
+@pytest.mark.parametrize(
+    ("name", "loss"), [("Storm Bo", 1250.5), ("Hurricane Ada", 2.5), ("Hurricane Ada", 1250.5)]
+)
+def test_aligned_text_with_one_wide_value(load, place, name, loss):
+    events = [("Storm Bo", 1.5)] * 60
+    events[place] = (name, loss)
+    lines = [f"1991-01-13  {name:<12} {loss:6.1f} {7:3}" for name, loss in events]
+    content = "\n".join(["Date        Event Name     Loss   N", *lines])
+    assert rows(load("events", content), "name", "loss") == events
+
+
+def test_a_short_aligned_row_is_not_parted_to_fit(refusal):
+    lines = [
+        "Date        Name           Loss",
+        *["1991-01-13  Storm Bo        1.5"] * 9,
+        "1991-01-14  Storm 2",
+    ]
+    assert "row 11" in refusal("events", "\n".join(lines))

@@ -127,3 +127,17 @@ def test_a_summary_sheet_does_not_stand_in_for_a_damaged_one(refusal):
 def test_stored_numbers_ignore_the_decimal_setting(load):
     sheets = {"A": [["Date", "Loss"], ["2021-06-21", 1.234], ["2021-06-22", "1.234"]]}
     assert rows(load("events", sheets, decimal=","), "loss") == [(1.234,), (1234,)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Date,Loss\n" + "2021-06-21,5\n" * 3000 + "," * 9000,
+        "Date,Loss\n" + '2021-06-21,"5,0"\n' * 3000 + "," * 9000,
+        "Date,Loss\n2021-06-21,5" + "," * 30_000,
+        "[" + ",".join(f'{{"k{number}": 1}}' for number in range(3000)) + "]",
+    ],
+    ids=["one long row", "with quotation marks", "too many columns", "records with no key in common"],
+)
+def test_a_small_file_that_spans_a_vast_rectangle(refusal, content):
+    assert "size limit" in refusal("events", content)

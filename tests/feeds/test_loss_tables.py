@@ -1,6 +1,6 @@
 import pytest
 
-from tests.feeds.results import rows
+from tests.feeds.results import rows, warned
 
 EVENTS = "EventID,Rate,Loss\n1,0.01,100\n2,0.002,5000\n3,0.001,70\n"
 PERIODS = (
@@ -69,3 +69,112 @@ def test_periods_may_have_unequal_weights(load):
 )
 def test_refusals(refusal, content, settings, told):
     assert told in refusal("event-table", content, **settings)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "day"),
+    [
+        ("Month,Day", "8,23", (8, 23)),
+        ("Month,Day", "Feb,29", (2, 29)),
+        ("Month,Day", "8,235", (8, 23)),
+        ("Month,Day", ",", (None, None)),
+        ("Day", "235", (8, 23)),
+        ("DayOfYear", "59", (2, 28)),
+        ("DayOfYear", "60", (3, 1)),
+        ("DayOfYear", "366", (12, 31)),
+        ("Month", "8", (8, 15)),
+        ("EventDate,LossDate", "2020-08-23,2020-08-26", (8, 23)),
+    ],
+)
+def test_a_period_table_is_kept_whole(load, header, cells, day):
+    reading = load("event-table", f"Period,EventId,{header},Loss\n3,41,{cells},5\n", periods=10)
+    assert (reading.periods, rows(reading, "period", "event", "month", "day")) == (10, [(3, "41", *day)])
+
+
+def test_a_year_beside_a_rate_is_no_period(load):
+    assert "period" not in load("event-table", "Event,Year,Rate,Loss\n1,1992,0.02,5\n2,2005,0.02,6\n").table
+
+
+def test_a_period_table_with_empty_rates_or_its_weights_as_rates(load):
+    assert load("event-table", "Period,Event,Rate,Loss\n1,7,,5\n", periods=4).periods == 4
+    assert load("event-table", "period,event,rate,loss\n1,7,0.25,5\n3,7,0.25,5\n").periods == 4
+
+
+@pytest.mark.parametrize("leading", ["Year,EventId", "EventId,Rate", "Year,Other"])
+@pytest.mark.parametrize(
+    ("header", "one", "other"),
+    [
+        ("Perspective", "GU", "GR"),
+        ("Quantile", 0.5, 0.9),
+        ("CatalogTypeCode", "STC", "WSST"),
+        ("Basis", "Gross", "Net"),
+        ("Type", "Gross", "Net"),
+        ("Run", 1, 2),
+    ],
+)
+def test_views_of_one_loss_do_not_add_up(load, refusal, leading, header, one, other):
+    lines = [f"{n},{n},{view},{n + loss}" for n in (1, 2, 3) for view, loss in ((one, 20), (other, 10))]
+    content = "\n".join([f"{leading},{header},Loss", *lines])
+    settings = {} if "Rate" in leading else {"periods": 10}
+    assert f"--select {header}=" in refusal("event-table", content, **settings)
+    assert load("event-table", content, select={header: str(one)}, **settings).table["loss"].sum() == 66
+
+
+def test_catalogues_with_no_event_in_common_do_not_add_up(refusal):
+    content = "Year,Event,Catalogue,Loss\n1,7,Standard,5\n2,9,Warm,6\n"
+    assert "'Catalogue'" in refusal("event-table", content, periods=10)
+
+
+def test_parts_of_a_loss_add_up(load, refusal):
+    content = (
+        "Event,Rate,LOB,State,Loss,SD,Exposure\n1,0.1,Homes,FL,5,1,50\n2,0.2,Homes,FL,1,0,9\n"
+        "1,0.1,Shops,FL,3,1,30\n1,0.1,Shops,TX,2,1,20\n"
+    )
+    reading = load("event-table", content)
+    assert rows(reading) == [("1", 0.1, 10, 3, 100), ("2", 0.2, 1, 0, 9)]
+    assert "added up 4 rows into 2 events" in warned(reading)
+    assert "total" in refusal("event-table", content.replace("TX", "All states"))
+    assert "rate of the event's other parts" in refusal(
+        "event-table", content.replace("0.1,Shops,TX", "0.3,Shops,TX")
+    )
+    renamed = content.replace("LOB", "Book")
+    assert "--column part=Book" in refusal("event-table", renamed)
+    assert rows(load("event-table", renamed, columns={"part": "Book"})) == rows(reading)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "columns"),
+    [
+        ("Day", (100, 200), {}),
+        ("Hour", (1, 2), {}),
+        ("Note", ("", ""), {}),
+        ("Turn", (1, 2), {"occurrence": "Turn"}),
+    ],
+)
+def test_an_event_may_occur_twice_in_a_year(load, header, cells, columns):
+    content = f"Year,Event,{header},Loss\n1,7,{cells[0]},5\n1,7,{cells[1]},6\n"
+    assert annual_loss(load("event-table", content, periods=10, columns=columns)) == pytest.approx(1.1)
+
+
+def test_impossible_deviations_take_the_nearest_value(load):
+    reading = load(
+        "event-table", "Rate,Loss,SD,Exposure\n0.1,100,0.12,100\n0.1,1,12,101\n0.1,0,3,9\n0.1,1,2,101\n"
+    )
+    deviations = reading.table["sd"].tolist()
+    assert deviations == pytest.approx([0, 10, 0, 2], rel=2e-6)
+    assert deviations[1] < 10
+    assert "changed the sd in 3 rows (rows 2, 3, 4)" in warned(reading)
+
+
+@pytest.mark.parametrize(
+    ("content", "told"),
+    [
+        ("Period,Weight,Month,Day,Loss\n1,0.1,2,30,5\n", "not a day of that month"),
+        ("Period,Weight,Month,Day,Loss\n1,0.1,13,3,5\n", "not a month"),
+        ("Period,Weight,Loss\n1.5,0.1,5\n", "period's number"),
+        ("Period,Weight,Loss\n1,0.1,5\n1,0.2,5\n", "earlier weight"),
+        ("EventId,MeanLoss\n1,5\n", "period loss table"),
+    ],
+)
+def test_periods_that_cannot_be(refusal, content, told):
+    assert told in refusal("event-table", content)

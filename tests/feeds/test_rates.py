@@ -103,3 +103,90 @@ def test_tenors(text, years):
 def test_averages_beside_a_rate_are_not_tenors(load):
     content = "Effective Date,Rate Type,Rate (%),30-Day Average SOFR\n01/16/2024,SOFR,5.32,5.35\n"
     assert rows(load("rates", content)) == [("2024-01-16", 1 / 365, 0.0532)]
+
+
+@pytest.mark.parametrize(
+    ("header", "bases"),
+    [
+        ("DTB3", {0.25: "discount"}),
+        ("DTB4WK", {28 / 365: "discount"}),
+        ("DTB1YR", {1: "discount"}),
+        ("TB6MS", {0.5: "discount"}),
+        ("SOFR", {1 / 365: "simple_360"}),
+        ("DFF", {1 / 365: "simple_360"}),
+        ("ECBESTRVOLWGTTRMDMNRT", {1 / 365: "simple_360"}),
+        ("Euribor 3M", {0.25: "simple_360"}),
+        ("IUDSOIA", {1 / 365: "simple_365"}),
+        ("SVENY10", {10: "zero"}),
+        ("SOFR,DTB3,DGS10", {1 / 365: "simple_360", 0.25: "discount", 10: "par"}),
+        ("DGS3MO,DTB3", {0.25: "par"}),
+        ("SVENPY01,SVENY01,SVENF01,SVEN1F01,BETA1", {1: "par"}),
+        ("SOFR 10Y", {}),
+        ("3M", {}),
+    ],
+)
+def test_series_are_known_by_name(load, header, bases):
+    figures = ",5.14" * (header.count(",") + 1)
+    assert load("rates", f"date,{header}\n2023-10-03{figures}\n").bases == bases
+
+
+def test_a_series_may_be_named_by_its_file_or_in_a_column(load):
+    assert load("rates", "DATE,VALUE\n2023-10-03,5.14\n", name="DTB3.csv").bases == {0.25: "discount"}
+    content = "date,series,value\n2023-10-03,DTB3,5.1\n2023-10-03,DGS10,4.8\n"
+    assert load("rates", content).bases == {0.25: "discount", 10: "par"}
+
+
+def test_a_stated_basis_chooses_columns_and_overrides_names(load):
+    bills = "Date,13 WEEKS BANK DISCOUNT,13 WEEKS COUPON EQUIVALENT\n2024-03-14,3.2,3.28\n"
+    assert [rows(load("rates", bills, quoted=basis), "rate") for basis in (None, "discount")] == [
+        [(0.0328,)],
+        [(0.032,)],
+    ]
+    reading = load("rates", "date,DTB3\n2023-10-03,5.14\n", quoted="zero")
+    assert (reading.bases, "discount basis" in warned(reading)) == ({0.25: "zero"}, True)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Maturity,0.25,10",
+        "Tenor (months),3,120",
+        "Maturity\nmonths:,3,120",
+        "Spot curve\n\nyears:,0.25,10\n#VALUE!,,",
+        "Date,Maturity in months,\n,3,120",
+        "Maturity (years),0.25,10\nDate,,",
+        "Title,3 month bills,10 year bonds\nFrequency,Daily,Daily\nUnits,Per cent,Per cent\n,,\n"
+        "Publication date,17-Jan-2024,17-Jan-2024\nSeries ID,AB,CD",
+        ",Rendite 3 Monate,Rendite 10 Jahre\nunit,Prozent,Prozent\nDecimals,2,2\n"
+        "last update,2024-01-17,2024-01-17",
+        "Date,3M,10Y\nLast update,2024-01-17,2024-01-17",
+        "Date,3M,10Y,2024-01-17",
+        "Downloaded,2024-01-17\nFrom,2024-01-16\nTo,2024-01-16\nRevised,2024-01-17\nDate,3M,10Y",
+    ],
+)
+def test_headers_of_numbers_and_with_dates(load, header):
+    assert rows(load("rates", f"{header}\n2024-01-16,5.37,4.07\n")) == CURVE
+
+
+@pytest.mark.parametrize(
+    ("header", "figures"),
+    [
+        ("rate", [0.071, 0.068, 0.073, 0.072]),
+        ("10Y", [0.0125, 0.0215, 0.018, 0.0065]),
+        ("1Y", [-0.012, -0.008, -0.015, -0.011]),
+        ("JPY overnight", [0.072, 0.072]),
+    ],
+)
+def test_percentages_near_zero_with_three_decimals(load, refusal, header, figures):
+    content = f"date,{header}\n" + "".join(f"2014-01-0{day},{rate}\n" for day, rate in enumerate(figures, 6))
+    assert "--units percent" in refusal("rates", content)
+    assert load("rates", content, units="percent").table["rate"][0] == pytest.approx(figures[0] / 100)
+
+
+@pytest.mark.parametrize(
+    "figures", [[0.0431, 0.0435, 0.0429, 0.0433], [0.04, 0.045, 0.05, 0.055], [0.041, 0.041, 0.046, 0.046]]
+)
+def test_fractions_that_move_as_rates_do(load, figures):
+    content = "date,rate\n" + "".join(f"2014-01-0{day},{rate}\n" for day, rate in enumerate(figures, 6))
+    reading = load("rates", content)
+    assert (reading.table["rate"].tolist(), reading.warnings) == (figures, [])

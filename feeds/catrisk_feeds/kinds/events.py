@@ -9,6 +9,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from catrisk_feeds.headers import is_value
 from catrisk_feeds.kinds.series import skip_where
 from catrisk_feeds.options import column_setting
 from catrisk_feeds.rows import TOTAL_LABEL, date_columns, keep_dated, refuse_clashes, refuse_years_only
@@ -54,8 +55,13 @@ def read_events(table: Table, given: date | None) -> pd.DataFrame:
 
 def _final(table: Table) -> Mask | None:
     """The estimates that will not change: by a column of yes and no, or a status that says `Final`."""
-    if (column := table.find("final")) is not None:
-        return flags(table, column, _STAGES)
+    for column in table.every("final"):
+        # A column headed `Final` may as well hold the last estimate itself.
+        amounts_or_dates = table.where(
+            column, lambda text: is_value(text) and text not in ("0", "1", "0.0", "1.0")
+        )
+        if "final" in table.options.columns or not amounts_or_dates.any():
+            return flags(table, table.take("final", column), _STAGES)
     for column in table.every("status"):
         stages = [text.lower() for text in table.texts(column)]
         if "final" in stages or "status" in table.options.columns:
@@ -75,7 +81,7 @@ def _totals(table: Table, frame: pd.DataFrame) -> Mask:
             totals |= labelled
     if len(frame) > 2 and is_sum(frame["loss"].to_numpy()):
         named = frame[list(_LABELS)].notna().any(axis=1).to_numpy()
-        cells = table.sheet.cells[table.rows[-1]].tolist()
+        cells = table.sheet.row(table.rows[-1])
         totals[-1] |= (named[:-1].all() and not named[-1]) or any(map(_SUMMARY.search, cells))
         if not totals[-1] and len(frame) > 4:
             table.warnings.append(

@@ -9,7 +9,7 @@ from catrisk_feeds.headers import key
 from catrisk_feeds.kinds.events import is_sum
 from catrisk_feeds.kinds.periods import months_and_days, period_weights
 from catrisk_feeds.kinds.repeats import one_row_an_occurrence, require_one_view
-from catrisk_feeds.numbers import SHARES
+from catrisk_feeds.numbers import SHARES, is_missing
 from catrisk_feeds.options import select_setting
 from catrisk_feeds.rows import keep_data, labelled_totals, matching, numeric, require_one
 from catrisk_feeds.shares import FRACTION, declared_unit, divide
@@ -70,7 +70,7 @@ def read_event_table(table: Table, _: date | None) -> pd.DataFrame:
 def _frequency_columns(table: Table, event: int | None) -> tuple[int | None, int | None, int | None]:
     """The column of rates, or else those of periods and their weights."""
     rate = table.find("rate")
-    if rate is not None and missing(table, rate).all():
+    if rate is not None and is_missing(table.cell(0, rate)) and missing(table, rate).all():
         del table.taken["rate"]
         rate = None
     if rate is None:
@@ -102,7 +102,7 @@ def _keep_events(table: Table, leading: int, loss: int, event: int | None) -> No
     valid = numeric(table, leading)
 
     label = 0 if event is None else event
-    totals = labelled_totals(table, label) | labelled_totals(table, 0)
+    totals = np.any([labelled_totals(table, column) for column in {label, 0}], axis=0)
     doubtful = ~valid & ~totals
     if doubtful.any():
         below = np.arange(len(table)) > np.flatnonzero(valid).max(initial=-1)
@@ -125,9 +125,8 @@ def _choose_sample(table: Table) -> None:
         if column is None or not numeric(table, column).all():
             table.taken.pop(name, None)
             continue
-        texts = table.texts(column)
-        if len(set(texts)) > 1 and (chosen := matching(texts, analytical)).any():
-            other = select_setting(table.headings[column].own, texts[int(chosen.argmin())])
+        if len(table.distinct(column)) > 1 and (chosen := matching(table, column, analytical)).any():
+            other = select_setting(table.headings[column].own, table.cell(int(chosen.argmin()), column))
             table.notes.append(
                 f"took the {count(int(chosen.sum()), 'row')} with {table.label(column)} = {analytical}, "
                 f"the analytical mean; for another, give {other}"

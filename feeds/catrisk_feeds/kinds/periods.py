@@ -7,7 +7,7 @@ import numpy as np
 from catrisk_feeds.dates import holds_dates, month_number
 from catrisk_feeds.headers import key
 from catrisk_feeds.options import column_setting, setting
-from catrisk_feeds.sheet import Floats
+from catrisk_feeds.sheet import Days, Floats
 from catrisk_feeds.table import Table, count
 from catrisk_feeds.values import amounts, dates
 from catrisk_models.errors import InputError
@@ -129,7 +129,7 @@ def _from_day_of_year(table: Table, column: int) -> dict[str, Floats]:
     return _split(np.datetime64("1999-12-31") + days.astype("timedelta64[D]"))
 
 
-def _split(days: np.typing.NDArray[np.datetime64]) -> dict[str, Floats]:
+def _split(days: Days) -> dict[str, Floats]:
     months, undated = days.astype("datetime64[M]"), np.isnat(days)
     return {
         "month": np.where(undated, np.nan, months.astype(int) % 12 + 1),

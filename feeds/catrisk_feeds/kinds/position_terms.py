@@ -13,7 +13,7 @@ import numpy as np
 
 from catrisk_feeds.numbers import SHARES, is_missing, is_number
 from catrisk_feeds.shares import PERCENT, declared_unit, divide
-from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Floats
+from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Floats, as_texts
 from catrisk_feeds.table import Table
 from catrisk_feeds.values import dates, flags, per_hundred, report_missing, words, written_numbers
 
@@ -50,15 +50,15 @@ _BETWEEN_ITEMS = re.compile(r"\s*[;|\n]\s*|,\s+(?!\d{4}(?![-/.\d]))")
 def term_values(table: Table, column: int, name: str) -> list[Any]:
     """A value for each row, or None where the cell is blank."""
     texts = table.texts(column)
-    table.refuse(_where(texts, SPREADSHEET_ERRORS.__contains__), column, "is a spreadsheet error")
+    table.refuse(table.where(column, SPREADSHEET_ERRORS.__contains__), column, "is a spreadsheet error")
     if name in ("id", "model"):
         return list(words(table, column))
     if name.startswith("tags."):  # NA is North America
         return [text or None for text in texts]
     table.refuse(
-        _where(texts, lambda text: text.lower() in _UNDECIDED), column, "must be settled or left blank"
+        table.where(column, lambda text: text.lower() in _UNDECIDED), column, "must be settled or left blank"
     )
-    absent = _where(texts, is_missing)
+    absent = table.where(column, is_missing)
     given = replace(table, rows=table.rows[~absent])
     form = "perils." if name.startswith("perils.") else re.sub(r"\d+(?=\.)", "", name)
     convert = _FORMS.get(form, _numbers if "." in form else _texts)
@@ -69,12 +69,6 @@ def term_values(table: Table, column: int, name: str) -> list[Any]:
 
 def is_term(name: str) -> bool:
     return name in _FORMS
-
-
-def _where(texts: list[str], test: Callable[[str], bool]) -> np.typing.NDArray[np.bool_]:
-    """Most columns have few different values, so each is tested once."""
-    passing = set(filter(test, set(texts)))
-    return np.fromiter(map(passing.__contains__, texts), bool, len(texts))
 
 
 def _texts(table: Table, column: int, _: str) -> list[Any]:
@@ -133,7 +127,7 @@ def _shares(table: Table, column: int, name: str) -> list[Any]:
 
 def _share_or_name(table: Table, column: int, name: str) -> list[Any]:
     texts = table.texts(column)
-    is_share = _where(texts, lambda text: is_number(text) or not re.search(r"[^\W\d_]", text))
+    is_share = table.where(column, lambda text: is_number(text) or not re.search(r"[^\W\d_]", text))
     shares = iter(_shares(replace(table, rows=table.rows[is_share]), column, name))
     return [next(shares) if share else text for text, share in zip(texts, is_share, strict=True)]
 
@@ -145,9 +139,9 @@ def _lists(table: Table, column: int, name: str) -> list[Any]:
     if not is_dates and all(len(items) == 1 for items in lists):
         return _shares(table, column, name)
     owners = np.repeat(table.rows, [len(items) for items in lists])
-    cells = table.sheet.cells[owners]
-    cells[:, column] = [item for items in lists for item in items]
-    sheet = replace(table.sheet, cells=cells, typed=None, origins=owners)
+    columns = [texts.take(owners) for texts in table.sheet.columns]
+    columns[column] = as_texts([item for items in lists for item in items])
+    sheet = replace(table.sheet, columns=columns, typed=None, percents=None, origins=owners)
     spread = replace(table, sheet=sheet, rows=np.arange(len(owners)))
     values = iter((_dates if is_dates else _shares)(spread, column, name))
     found = [[next(values) for _ in items] for items in lists]

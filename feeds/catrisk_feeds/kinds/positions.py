@@ -43,7 +43,7 @@ def read_positions(table: Table) -> tuple[list[Record], list[int], dict[int, str
 def _keep_positions(table: Table, identity: int, names: dict[int, str]) -> None:
     terms = [column for column in names if column != identity]
     filled = sum((table.filled(column) for column in names), np.zeros(len(table), dtype=int))
-    firsts = [next(filter(None, row)) for row in table.sheet.cells[table.rows].tolist()]
+    firsts = [next(filter(None, row)) for row in table.sheet.rows(table.rows)]
     is_comment = np.array([_COMMENT.match(first) is not None for first in firsts], dtype=bool)
     is_header = np.array(table.texts(identity), dtype=object) == table.headings[identity].own
     is_total = np.array([TOTAL_LABEL.fullmatch(first) is not None for first in firsts], dtype=bool)

@@ -81,9 +81,24 @@ def _keep_one_basis(table: Table) -> None:
         for column, (name, _) in table.recognised.items()
         if name in _SIDES
     }
-    if set(bases.values()) >= _BASES.keys():
-        wanted = table.quoted or "clean"
-        table.set_aside([column for column, basis in bases.items() if basis != wanted])
+    if len(set(bases.values())) < 2:
+        return
+    wanted: str | None = table.quoted or "clean"
+    if wanted not in bases.values():
+        best = min(
+            bases, key=lambda c: (table.recognised[c][0] != "price", table.recognised[c][1], bool(bases[c]))
+        )
+        wanted = bases[best]
+    names = {table.recognised[column][0] for column, basis in bases.items() if basis == wanted}
+    # Bids and offers are clean unless they say otherwise.
+    sides = {"bid", "ask"} - names if wanted == "clean" else set()
+    table.set_aside(
+        [
+            c
+            for c, basis in bases.items()
+            if basis != wanted and (basis or table.recognised[c][0] not in sides)
+        ]
+    )
 
 
 def _settle_basis(table: Table, columns: list[int]) -> None:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from catrisk_feeds.dates import holds_dates
 from catrisk_feeds.headers import Heading
 from catrisk_feeds.kinds.rate_bases import basis_of
 from catrisk_feeds.kinds.rate_units import judge_unit, refuse_change_of_unit, stacked
@@ -31,6 +32,8 @@ _UNITS = setting("units", "percent", "fraction")
 def read_rates(table: Table, given: date | None) -> pd.DataFrame:
     """Rates are as published: par yields are not turned into zero rates, nor is compounding changed."""
     first = next((column for column in table.headed() if tenor_of(table.headings[column].text)), None)
+    if first is not None and holds_dates(table.texts(first, 50)):
+        first = first + 1 if first + 1 < len(table.headings) else None
     if "rate" in table.options.columns and (named := table.find("rate")) is not None:
         take_own_dates(table, named)
     elif first is not None and (blocks := dated_blocks(table, first)):

@@ -1,13 +1,15 @@
 """Loss tables that list an event more than once: as its parts, as views of it, or as it occurs again."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from catrisk_feeds.options import column_setting, select_setting
 from catrisk_feeds.rows import numeric, require_one
-from catrisk_feeds.sheet import Mask
+from catrisk_feeds.sheet import Indices, Mask
 from catrisk_feeds.table import Table, count, quoted
 from catrisk_models.errors import InputError
 
@@ -24,48 +26,54 @@ def require_one_view(table: Table) -> None:
 
 def one_row_an_occurrence(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """Parts of an event's loss are added up. Rows that repeat an event in any other way are refused."""
-    keys = frame[[name for name in ("period", "event", "month", "day") if name in frame]]
-    if frame["event"].isna().all():
-        _refuse_crossed(table, frame[["period"]] if "period" in frame else frame[["rate"]])
+    keys = [frame[name].to_numpy() for name in ("period", "month", "day") if name in frame]
+    if "event" not in table.taken or not table.is_filled(event := table.taken["event"][0]):
+        _refuse_crossed(table, _numbered(keys[0] if keys else frame["rate"].to_numpy()))
         return frame
     if "period" in frame:
-        keys = keys.assign(**{f"occurrence {c}": table.texts(c) for c in table.every("occurrence")})
-    repeated = keys.duplicated(keep=False).to_numpy() & frame["event"].notna().to_numpy()
-    if not repeated.any():
+        keys += [table.coded(column)[0] for column in table.every("occurrence")]
+    ids = pd.factorize(frame["event"].to_numpy())[0]
+    occurrences = _numbered(np.where(ids < 0, -1 - np.arange(len(ids)), ids), *keys)
+    if occurrences.max() + 1 == len(frame):
         return frame
-    occurrences = _numbered(keys)
-    occurrences[~repeated] = -1 - np.flatnonzero(~repeated)
     parts = [column for column in table.every("part") if _differs(table, column, occurrences).any()]
-    labels = pd.DataFrame({"occurrence": occurrences} | {str(c): table.texts(c) for c in parts})
-    cells = _numbered(labels)
-    for column in _labels(table, frame):
+    cells = _numbered(occurrences, *(table.coded(column)[0] for column in parts))
+    for column in _labels(table):
         if column not in parts and (differing := _differs(table, column, cells)).any():
             raise _listed_twice(table, int(differing.argmax()), column)
-    again = labels.duplicated().to_numpy()
+    again = _firsts(cells) != np.arange(len(cells))
     if "period" not in frame:
-        table.refuse(again, table.taken["event"][0], "is listed twice; add up its parts, or remove one")
+        table.refuse(again, event, "is listed twice; add up its parts, or remove one")
     elif 3 * again.sum() > len(again):
         table.warnings.append(
             f"{table.which(again)} repeat an event of the same period; each counts as a further occurrence"
         )
     if not parts:
         return frame
-    turns = pd.DataFrame({"occurrence": occurrences, "turn": labels.groupby(cells).cumcount()})
-    return _add_parts(table, frame, parts, _numbered(turns))
+    turns = pd.Series(cells).groupby(cells).cumcount().to_numpy()
+    return _add_parts(table, frame, parts, _numbered(occurrences, turns))
 
 
-def _numbered(keys: pd.DataFrame) -> np.typing.NDArray[np.int64]:
-    return keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy(np.int64, copy=True)
+def _numbered(*keys: NDArray[Any]) -> Indices:
+    """A number for each combination of keys, counting from 0 in the order of their first rows."""
+    numbers = pd.factorize(keys[0], use_na_sentinel=False)[0]
+    for key in keys[1:]:
+        codes, distinct = pd.factorize(key, use_na_sentinel=False)
+        numbers = pd.factorize(numbers * len(distinct) + codes)[0]
+    return numbers
 
 
-def _differs(table: Table, column: int, groups: np.typing.NDArray[np.int64]) -> Mask:
-    """The rows whose cell is not that of the first row of their group."""
-    cells = table.cells(column)
-    _, firsts, places = np.unique(groups, return_index=True, return_inverse=True)
-    return np.asarray(cells != cells[firsts[places]])
+def _firsts(groups: Indices) -> Indices:
+    """For each row, the first of its group."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))[groups]
 
 
-def _labels(table: Table, frame: pd.DataFrame) -> list[int]:
+def _differs(table: Table, column: int, groups: Indices) -> Mask:
+    codes, _ = table.coded(column)
+    return np.asarray(codes != codes[_firsts(groups)])
+
+
+def _labels(table: Table) -> list[int]:
     """The unread columns that sort rows into classes, unlike a figure or a row number."""
     taken = {column for columns in table.taken.values() for column in columns}
     return [
@@ -73,20 +81,19 @@ def _labels(table: Table, frame: pd.DataFrame) -> list[int]:
         for column in table.headed()
         if column not in taken
         and table.recognised.get(column, ("", 0))[0] not in _OWN_TO_A_ROW
-        and (2 * len(set(table.texts(column))) <= len(frame) + 2 or not numeric(table, column).any())
+        and (2 * len(table.distinct(column)) <= len(table) + 2 or not numeric(table, column).any())
     ]
 
 
-def _refuse_crossed(table: Table, keys: pd.DataFrame) -> None:
-    """Without ids, a column shows that events are repeated if every one has each of its values alike."""
-    for column in _labels(table, keys):
-        if column in table.every("part") and "period" not in keys:
+def _refuse_crossed(table: Table, groups: Indices) -> None:
+    """Without ids, a column repeats the events if each period or rate has all its values alike."""
+    for column in _labels(table):
+        if column in table.every("part") and "period" not in table.taken:
             continue
-        values = pd.factorize(np.array(table.texts(column), dtype=object))[0]
-        groups = _numbered(keys)
-        if values.max() and groups.max() and (values.max() + 1) * (groups.max() + 1) <= len(keys):
-            tally = np.zeros((groups.max() + 1, values.max() + 1), dtype=int)
-            np.add.at(tally, (groups, values), 1)
+        values, texts = table.coded(column)
+        size = len(texts) * (groups.max() + 1)
+        if len(texts) > 1 and groups.max() and size <= len(table):
+            tally = np.bincount(groups * len(texts) + values, minlength=size).reshape(-1, len(texts))
             if (tally == tally[:, :1]).all():
                 raise _listed_twice(table, int((values > 0).argmax()), column, has_ids=False)
 
@@ -106,12 +113,10 @@ def _listed_twice(table: Table, index: int, column: int, *, has_ids: bool = True
     )
 
 
-def _add_parts(
-    table: Table, frame: pd.DataFrame, parts: list[int], groups: np.typing.NDArray[np.int64]
-) -> pd.DataFrame:
+def _add_parts(table: Table, frame: pd.DataFrame, parts: list[int], groups: Indices) -> pd.DataFrame:
     for column in parts:
         header = table.headings[table.take("part", column)].own or str(column + 1)
-        for text in dict.fromkeys(table.texts(column)):
+        for text in table.distinct(column):
             if not text or _WHOLE.search(text):
                 raise table.fault(
                     table.texts(column).index(text),

@@ -1,6 +1,7 @@
 """Sheets that set several series side by side, and the ticker that a series carries."""
 
 import re
+from collections.abc import Container
 from itertools import pairwise
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from catrisk_feeds.options import column_setting
 from catrisk_feeds.rows import require_one
 from catrisk_feeds.symbols import is_ticker, same_symbol
 from catrisk_feeds.table import Table, quoted
+from catrisk_feeds.vocabulary import INDEX
 from catrisk_models.errors import InputError
 
 _FIGURES = ("close", "adjusted_close", "level")
@@ -30,8 +32,8 @@ def symbol_of(heading: Heading) -> str | None:
     """What a header says beside the name of its field: `Close` over `TRV`, or `TRV.Close`."""
     for text in (*heading.below, heading.above, heading.own):
         rest = _FIELD.sub("", text).strip(" ._-/(),'\"")
-        is_plain = text is heading.own and rest == text and " " not in rest
-        if _SYMBOL.fullmatch(rest) and not is_plain and not re.fullmatch(rf"{CURRENCIES}|\d", rest, re.I):
+        is_word = text is heading.own and rest == text and Heading(text).recognise(INDEX) is not None
+        if _SYMBOL.fullmatch(rest) and not is_word and not re.fullmatch(rf"{CURRENCIES}|\d", rest, re.I):
             return rest
     return None
 
@@ -59,21 +61,26 @@ def select_series(table: Table) -> None:
 def keep_to_series(table: Table, column: int) -> None:
     """Set aside the other series, so that this one takes neither their dates nor their adjusted closes."""
     block = take_own_dates(table, column)
-    series = _series_of(table.headings[column])
-    rivals = [c for c, (name, _) in table.recognised.items() if name in _FIGURES and c != column]
-    closes = [c for c in (column, *rivals) if _kind(table, c) == "close"]
-    for other in rivals:
-        own = _series_of(table.headings[other])
-        # A bare `Adj Close` is this series' only if the file has no other close that it could go with.
-        has_partner = any(c != column and _series_of(table.headings[c]) == own for c in closes)
-        if other not in block or (own != series and (own or has_partner)):
+    headings = table.headings
+    closes = [c for c in block if c == column or _kind(table, c) == "close"]
+    adjusted = [c for c in table.every("adjusted_close") if c != column]
+    for other in adjusted:
+        series = _series_of(headings[other])
+        partners = [c for c in closes if _series_of(headings[c]) == series]
+        twins = [c for c in partners if headings[c] == headings[column]]
+        if len(twins) > 1:
+            # Under repeated headers the nth goes with the nth, and an odd one with the close before it.
+            alike = [c for c in adjusted if headings[c] == headings[other]]
+            before = max((c for c in twins if c < other), default=twins[0])
+            partners = [twins[alike.index(other)] if len(alike) == len(twins) else before]
+        symbols = {symbol_of(headings[column]), symbol_of(headings[other])} - {None}
+        if (partners and column not in partners) or len(symbols) > 1:
             table.set_aside([other])
 
 
 def _series_of(heading: Heading) -> str:
-    """pandas tells repeated headers apart as `Close.1`."""
-    copy = re.search(r"\.\d+$", heading.own)
-    return (symbol_of(heading) or key(heading.above)) + (copy[0] if copy else "")
+    """A header without the name of its field. pandas tells repeated ones apart as `Close.1`."""
+    return key(_FIELD.sub("", heading.text))
 
 
 def _kind(table: Table, column: int) -> str:
@@ -87,15 +94,20 @@ def dated_blocks(table: Table, column: int) -> list[range]:
     def begins(start: int) -> bool:
         return holds_dates(table.texts(start, _SAMPLE), or_numbers=_kind(table, start) == "date")
 
-    def is_alike(other: int) -> bool:
-        is_figure = any(map(is_number, table.texts(other, _SAMPLE)))
-        return other == column or (is_figure and _kind(table, other) == _kind(table, column))
+    def holds(block: range, kinds: Container[str]) -> bool:
+        return column in block or any(
+            _kind(table, other) in kinds and any(map(is_number, table.texts(other, _SAMPLE)))
+            for other in block[1:]
+        )
 
     if "date" in table.options.columns:
         return []
     starts = [start for start in range(len(table.headings)) if start != column and begins(start)]
     blocks = [range(*ends) for ends in pairwise([*starts, len(table.headings)])]
-    blocks = [block for block in blocks if any(map(is_alike, block[1:]))]
+    # Dates under a header of their own, such as `Updated`, begin a series only if its figure is repeated too.
+    headers = {re.sub(r"unnamed|\d+$", "", key(table.headings[start].own)) for start in starts}
+    kinds = {_kind(table, column), *(("", "rate", *_FIGURES) if len(headers - {""}) < 2 else ())}
+    blocks = [block for block in blocks if holds(block, kinds)]
     return blocks if len(blocks) > 1 else []
 
 
@@ -132,7 +144,12 @@ def note_symbol(table: Table, column: int, what: str) -> None:
     table.symbol = found[0]
     table.notes.append(f"the ticker is {table.symbol!r}")
     named = re.split(r"[_ ]|\.(?=[a-z])", Path(table.file_name).name)[0]
-    if is_ticker(named) and not same_symbol(named, table.symbol) and _SYMBOL.fullmatch(table.symbol.upper()):
+    if (
+        "close" in table.vocabulary
+        and is_ticker(named)
+        and not same_symbol(named, table.symbol)
+        and _SYMBOL.fullmatch(table.symbol.upper())
+    ):
         table.warnings.append(f"the file is named {named!r}, but its ticker is {table.symbol!r}")
 
 

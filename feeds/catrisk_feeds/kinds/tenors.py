@@ -9,7 +9,7 @@ _TERM = re.compile(
     r"|y|yt|yrs?|years?|j|jahre?|ans?)(?![a-z])"
 )
 _OVERNIGHT = re.compile(
-    r"\b(overnight|o/n|sofr|effr|dff|fedfunds|estr|€str|eonia|sonia|saron|tonar?|corra|obfr|iudsoia)\b|^on$|strdclucon"
+    r"\b(overnight|o/n|sofr|effr|dff|fedfunds|estr|€str|eonia|sonia|saron|tonar?|corra|obfr|iudsoia)\b|^on$|strdclucon|^ecbestr|^rifspff"
 )
 # Codes of FRED, the Federal Reserve Board, Bloomberg and Yahoo that leave the unit unsaid.
 _CODES = {

@@ -81,7 +81,7 @@ def _sheet(rows: list[list[Any]], survey: Survey, name: str, place: str) -> Shee
     sheet = sheet_of_values(rows, place, "workbook")
     sheet.name = name
     if survey.percents and sheet.typed is not None:
-        shown = np.zeros(np.maximum(sheet.cells.shape, (survey.rows, survey.columns)), dtype=bool)
+        shown = np.zeros(np.maximum(sheet.typed.shape, (survey.rows, survey.columns)), dtype=bool)
         shown[tuple(np.transpose(survey.percents))] = True
-        sheet.percents = shown[: len(sheet.cells), : sheet.cells.shape[1]] & sheet.typed
+        sheet.percents = shown[: len(sheet.typed), : len(sheet.columns)] & sheet.typed
     return sheet

@@ -11,7 +11,6 @@ from catrisk_models.distributions.memory import clear_caches
 from catrisk_models.engines.exact import engine as transforms
 from catrisk_models.engines.exact.engine import BATCH_FIELDS, Batch
 from catrisk_models.engines.exact.greeks import price_and_sensitivities
-from catrisk_models.engines.unhandled import refuse_unhandled
 from catrisk_models.engines.whole_years.scope import as_poisson_events, poisson_message, uses_whole_years
 from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.spec.dynamics import LossIndex, Stated
@@ -66,7 +65,6 @@ def price(request: Request, *, greeks: bool = False) -> Price:
     engine = request.engine
     if greeks and not isinstance(engine, Exact):
         raise InputError(f"engine.type: sensitivities come from the exact engine, not {engine.type}")
-    refuse_unhandled(request)
     if unshocked := _without_frequency_shock(request):
         return _with_frequency_shock(request, unshocked, greeks)
     if isinstance(engine, Exact):
@@ -85,7 +83,6 @@ def price(request: Request, *, greeks: bool = False) -> Price:
 
 def price_batch(request: Request, **columns: ArrayLike) -> Batch:
     """Exact prices of the request with some of the `BATCH_FIELDS` replaced by arrays, which broadcast."""
-    refuse_unhandled(request)
     if not (isinstance(request.model, Stated) or uses_whole_years(request)):
         return transforms.price_batch(request, **columns)
     arrays = [array.ravel().tolist() for array in np.broadcast_arrays(*columns.values())]

@@ -42,8 +42,12 @@ class CoverTerms(Terms[V]):
     underlying = "losses"
 
     @abstractmethod
+    def counted(self, sizes: Amount) -> Amount:
+        """What an event of each size counts as, after the terms on each event."""
+
     def amount(self, sizes: Amount) -> Amount:
-        """What an event of each size adds to the total."""
+        """What it adds to the total."""
+        return self.counted(sizes)
 
     @property
     @abstractmethod

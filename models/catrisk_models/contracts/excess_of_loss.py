@@ -24,7 +24,7 @@ class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
         """The most that can be recovered."""
         return (self.contract.reinstatements + 1) * self.contract.limit
 
-    def amount(self, sizes: Amount) -> Amount:
+    def counted(self, sizes: Amount) -> Amount:
         """Each event's loss to the layer."""
         return np.minimum(np.maximum(sizes - self.contract.attachment, 0.0), self.contract.limit)
 
@@ -33,7 +33,7 @@ class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
 
     def after(self, so_far: SoFar, events: Events, year: int | None = None) -> SoFar:
         hits = events.where(np.flatnonzero(self.counts(events.size)))
-        total = hits.total(self.amount(hits.size))
+        total = hits.total(self.counted(hits.size))
         total += so_far.accrued_loss
         return SoFar(total)
 

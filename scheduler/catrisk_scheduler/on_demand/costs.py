@@ -4,7 +4,7 @@ from contextlib import suppress
 from itertools import product
 
 from catrisk_models.errors import CatriskError, InputError
-from catrisk_models.spec.dynamics import ExponentialIndex
+from catrisk_models.spec.dynamics import ExponentialIndex, Stated
 from catrisk_models.spec.grid import GridRequest
 from catrisk_models.spec.request import MonteCarlo, Request
 
@@ -43,6 +43,8 @@ def _events_per_path(request: Request) -> float:
     model, expiry = request.model, request.instrument.expiry
     if isinstance(model, ExponentialIndex):
         return model.intensity * expiry
+    if isinstance(model, Stated):
+        return expiry
     # A model that cannot be simulated costs nothing: its task fails at once, and says why.
     with suppress(CatriskError), within_floats():
         return sum(Peril(losses).expected_events(expiry) for losses in model.perils)

@@ -1,6 +1,9 @@
 """Intensities, drawn as spells: stretches of a peril's own clock over which events come at a steady rate."""
 
+import calendar
+import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +13,7 @@ from scipy.linalg import expm, null_space
 from catrisk_models.engines.monte_carlo.families import Floats, Integers
 from catrisk_models.errors import InputError
 from catrisk_models.spec import arrivals as spec
+from catrisk_models.spec.instruments import MAX_YEARS
 from catrisk_models.spec.losses import Losses, Season
 
 
@@ -24,8 +28,11 @@ class Spells(NamedTuple):
 
 def clock(losses: Losses, times: Floats) -> Floats:
     """The peril's own clock, which takes up its season and any trend, at `times` years from today."""
-    t = times if losses.season is None else _seasonal(losses.season, times)
-    match arrivals := losses.arrivals:
+    return _trend(losses.arrivals, seasonal(losses.season, times))
+
+
+def _trend(arrivals: spec.Arrivals, t: Floats) -> Floats:
+    match arrivals:
         case spec.GoelOkumoto(a=a, b=b, age=age):
             return np.asarray(a * np.exp(-b * age) * -np.expm1(-b * t))
         case spec.DelayedS(a=a, b=b, age=age):
@@ -34,20 +41,34 @@ def clock(losses: Losses, times: Floats) -> Floats:
         case spec.InflectionS(a=a, b=b, beta=beta, age=age):
             now, then = np.exp(-b * age), np.exp(-b * (age + t))
             return np.asarray(a * (1 + beta) * now * -np.expm1(-b * t) / (1 + beta * now) / (1 + beta * then))
-        case spec.LogLinear(growth=growth) if growth and arrivals.rate:
+        case spec.LogLinear(growth=growth) | spec.NegativeBinomial(growth=growth) if growth and arrivals.rate:
             return np.expm1(growth * t) / growth
     return t
 
 
-def spells(arrivals: spec.Arrivals, end: float, paths: int, rng: Generator) -> Iterator[Spells]:
+def spells(losses: Losses | spec.Arrivals, end: float, paths: int, rng: Generator) -> Iterator[Spells]:
     """Spells that cover the clock from 0 to `end` once for every path."""
+    arrivals = losses.arrivals if isinstance(losses, Losses) else losses
     if isinstance(arrivals, spec.MarkovModulated):
         yield from _chain(arrivals, end, paths, rng)
         return
-    rates = np.full(paths, getattr(arrivals, "rate", 1.0))
-    if isinstance(arrivals, spec.NegativeBinomial) and arrivals.dispersion:
-        rates *= rng.gamma(1 / arrivals.dispersion, arrivals.dispersion, paths)
-    yield Spells(np.arange(paths), np.zeros(paths), np.full(paths, end), rates)
+    for start, stop in pairwise([0.0, *(_new_years(losses, end) if isinstance(losses, Losses) else ()), end]):
+        rates = np.full(paths, getattr(arrivals, "rate", 1.0))
+        if isinstance(arrivals, spec.NegativeBinomial) and arrivals.dispersion:
+            rates *= rng.gamma(1 / arrivals.dispersion, arrivals.dispersion, paths)
+        yield Spells(np.arange(paths), np.full(paths, start), np.full(paths, stop), rates)
+
+
+def _new_years(losses: Losses, end: float) -> Floats:
+    """Where on the clock, before `end`, a negative binomial makes a new draw."""
+    arrivals, season = losses.arrivals, losses.season
+    if not isinstance(arrivals, spec.NegativeBinomial) or arrivals.year_elapsed is None:
+        return np.empty(0)
+    wait = 1 - arrivals.year_elapsed % 1
+    if season and season.year:
+        wait *= (365 + calendar.isleap(season.year + int(season.start))) / 365
+    ticks = _trend(arrivals, seasonal(season, np.array([wait])) + np.arange(MAX_YEARS + 1))
+    return np.asarray(ticks[ticks < end])
 
 
 def expected_events(losses: Losses, time: float) -> float:
@@ -60,13 +81,23 @@ def expected_events(losses: Losses, time: float) -> float:
     return float(_first_state(arrivals) @ expm(growth * end)[:-1, -1])
 
 
-def _seasonal(season: Season, times: Floats) -> Floats:
-    elapsed = np.cumsum([0, *season.weights]) / sum(season.weights)
+def month_ends(season: Season, horizon: float) -> Floats:
+    """In years from today: the last new year, and then the end of each month until beyond `horizon`."""
+    months = np.arange(12 * (math.ceil(horizon) + 2) + 1)
+    if season.year is None:
+        return months / 12 - season.start
+    firsts = (np.datetime64(f"{season.year:04}-01") + months).astype("datetime64[D]")
+    days = (firsts - firsts[0]).astype(float)
+    return np.asarray((days - season.start * days[12]) / 365)
 
-    def since_new_year(t: Floats | float) -> Floats:
-        return np.asarray(np.floor(t) + np.interp(t % 1 * 12, np.arange(13), elapsed))
 
-    return np.asarray(np.maximum(since_new_year(season.start + times) - since_new_year(season.start), 0))
+def seasonal(season: Season | None, times: Floats) -> Floats:
+    """The years' worth of risk from today to each time."""
+    if season is None:
+        return times
+    ends = month_ends(season, times.max(initial=0.0))
+    risk = np.cumsum([0, *np.resize(season.weights, len(ends) - 1)]) / sum(season.weights)
+    return np.asarray(np.maximum(np.interp(times, ends, risk) - np.interp(0.0, ends, risk), 0))
 
 
 def _first_state(chain: spec.MarkovModulated) -> Floats:
@@ -74,7 +105,9 @@ def _first_state(chain: spec.MarkovModulated) -> Floats:
         return np.asarray(np.array(chain.initial) / sum(chain.initial))
     stationary = null_space(_switches(chain).T - np.diag(_switches(chain).sum(axis=1)))
     if stationary.shape[1] != 1:
-        raise InputError("arrivals.initial: is required, because this generator has no single stationary law")
+        raise InputError(
+            "arrivals.initial: is required, because this generator has no single stationary distribution"
+        )
     return np.asarray(abs(stationary[:, 0]) / abs(stationary[:, 0]).sum())
 
 

@@ -36,7 +36,7 @@ def simulate_price(request: Request) -> tuple[float, float]:
         error = math.hypot(math.sqrt(squares / (done - 1) / done), unseen)
         if not math.isfinite(mean + error):
             raise OverflowError
-    return max(mean, 0.0), error
+    return mean if paying.is_signed else max(mean, 0.0), error
 
 
 @contextmanager

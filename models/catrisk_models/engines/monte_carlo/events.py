@@ -55,7 +55,7 @@ class Peril:
     def events(self, horizon: float, paths: int, rng: Generator) -> Iterator[Events]:
         """Every event up to `horizon`, a bounded number at a time."""
         end = float(arrivals.clock(self.losses, np.array([horizon]))[0])
-        for spell in arrivals.spells(self.losses.arrivals, end, paths, rng):
+        for spell in arrivals.spells(self.losses, end, paths, rng):
             length = spell.end - spell.start
             for owner in owners(rng.poisson(self._loading * spell.rate * length)):
                 ticks = spell.start[owner] + length[owner] * rng.random(len(owner))
@@ -70,7 +70,7 @@ class Peril:
         """
         ticks = np.maximum.accumulate(arrivals.clock(self.losses, np.append(0.0, ends)))
         intensity = np.zeros((paths, len(ends)))
-        for spell in arrivals.spells(self.losses.arrivals, ticks[-1], paths, rng):
+        for spell in arrivals.spells(self.losses, ticks[-1], paths, rng):
             overlap = np.diff(np.clip(ticks, spell.start[:, None], spell.end[:, None]))
             intensity[spell.path] += self._loading * spell.rate[:, None] * overlap
         count = rng.poisson(intensity)
@@ -92,7 +92,7 @@ class Peril:
     def _times(self, ticks: Floats, horizon: float) -> Floats:
         """When the clock shows `ticks`. It is tabulated finely, and wherever a season changes."""
         season = self.losses.season
-        months = np.arange(12 * horizon + 13) / 12 - (season.start if season else 0)
+        months = arrivals.month_ends(season, horizon) if season else np.arange(12 * horizon) / 12
         hours = np.linspace(0, horizon, 4097)
         times = np.union1d(hours, months[(months > 0) & (months < horizon)])
         return np.interp(ticks, np.maximum.accumulate(arrivals.clock(self.losses, times)), times)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from catrisk_models.engines.monte_carlo.families import Floats, Integers, largest_tilt, mixture
+from catrisk_models.engines.monte_carlo.families import Floats, Integers, mixture
 from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.spec.severities import GeneralisedPareto, Severity, Table
 
@@ -25,14 +25,14 @@ class Sizes:
 
     @np.errstate(all="ignore")
     def __init__(self, severity: Severity, tilt: float = 0.0) -> None:
-        if tilt > 0 and tilt >= largest_tilt(severity):
+        if tilt > 0 and severity.cap is None and tilt >= severity.tail_rate:
             raise InputError(f"premium.tilt: E[e^(tilt·Y)] is infinite for this {severity.type} size")
         self.severity, self.tilt = severity, tilt
-        self._law = law = mixture(severity)
+        self._mix = mix = mixture(severity)
         self._floor = -math.inf if severity.floor is None else severity.floor
         self._cap = math.inf if severity.cap is None else severity.cap
-        self._above_floor = law.family.sf(self._floor, *law.parameters)
-        self._kept = float(law.weights @ self._above_floor + law.chances[law.atoms > self._floor].sum())
+        self._above_floor = mix.family.sf(self._floor, *mix.parameters)
+        self._kept = float(mix.weights @ self._above_floor + mix.chances[mix.atoms > self._floor].sum())
         if not self._kept > 1e-250:
             raise InputError(f"severity.floor: next to no size exceeds {self._floor:g}")
 
@@ -71,22 +71,22 @@ class Sizes:
         return np.concatenate(parts)
 
     def _propose_plainly(self, rng: Generator, count: int) -> Floats:
-        law = self._law
-        if not len(law.atoms) and len(law.weights) == 1:
-            sizes = law.family.rvs(*law.parameters[:, 0], size=count, random_state=rng)
+        mix = self._mix
+        if not len(mix.atoms) and len(mix.weights) == 1:
+            sizes = mix.family.rvs(*mix.parameters[:, 0], size=count, random_state=rng)
         else:
-            rows = _pick(rng, self._row_ladder, count) - len(law.atoms)
+            rows = _pick(rng, self._row_ladder, count) - len(mix.atoms)
             sizes, spread = np.empty(count), rows >= 0
-            sizes[~spread] = law.atoms[rows[~spread]]
+            sizes[~spread] = mix.atoms[rows[~spread]]
             if spread.any():
-                sizes[spread] = law.family.rvs(*law.parameters[:, rows[spread]], random_state=rng)
+                sizes[spread] = mix.family.rvs(*mix.parameters[:, rows[spread]], random_state=rng)
         # A tiny size may round to a floor of 0, which it does exceed.
         kept = sizes[sizes > self._floor] if self._kept < 1 else sizes
         return np.asarray(np.minimum(kept, self._cap))
 
     def _propose_by_cell(self, rng: Generator, count: int) -> Floats:
         """Pick a cell at the greatest weight that the tilt gives it, invert within it, and thin."""
-        law, (atoms, _), (survivals, peaks, ladder) = self._law, self._atoms, self._cells
+        mix, (atoms, _), (survivals, peaks, ladder) = self._mix, self._atoms, self._cells
         picks = _pick(rng, ladder, count) - len(atoms)
         row, cell = np.divmod(picks[picks >= 0], peaks.shape[1])
         within = survivals[row, cell] + (survivals[row, cell + 1] - survivals[row, cell]) * rng.random(
@@ -94,50 +94,50 @@ class Sizes:
         )
         sizes, kept = np.empty(count), np.ones(count, bool)
         sizes[picks < 0] = atoms[picks[picks < 0]]
-        sizes[picks >= 0] = spread = np.minimum(law.family.isf(within, *law.parameters[:, row]), self._cap)
+        sizes[picks >= 0] = spread = np.minimum(mix.family.isf(within, *mix.parameters[:, row]), self._cap)
         kept[picks >= 0] = rng.random(len(row)) < np.exp(self.tilt * spread - peaks[row, cell])
         return sizes[kept]
 
     @cached_property
     def _row_ladder(self) -> Floats:
-        return np.cumsum(np.concatenate([self._law.chances, self._law.weights]))
+        return np.cumsum(np.concatenate([self._mix.chances, self._mix.weights]))
 
     @cached_property
     def _atoms(self) -> tuple[Floats, Floats]:
         """The sizes that have a probability of their own, the cap among them, and those probabilities."""
-        law = self._law
-        kept = law.atoms > self._floor
-        atoms, chances = np.minimum(law.atoms[kept], self._cap), law.chances[kept]
+        mix = self._mix
+        kept = mix.atoms > self._floor
+        atoms, chances = np.minimum(mix.atoms[kept], self._cap), mix.chances[kept]
         if math.isfinite(self._cap):
-            capped = law.weights @ law.family.sf(max(self._cap, self._floor), *law.parameters)
+            capped = mix.weights @ mix.family.sf(max(self._cap, self._floor), *mix.parameters)
             atoms, chances = np.append(atoms, self._cap), np.append(chances, capped)
         return atoms, chances / self._kept
 
     @cached_property
     def _knots(self) -> Floats:
-        """For each continuous law, a row of sizes from floor to cap between which it changes little."""
-        law = self._law
-        parameters = law.parameters[:, :, None]
-        if isinstance(self.severity, Table) or not len(law.weights):
+        """For each continuous distribution, sizes from floor to cap between which it changes little."""
+        mix = self._mix
+        parameters = mix.parameters[:, :, None]
+        if isinstance(self.severity, Table) or not len(mix.weights):
             exposures = parameters[-1]
-            mean, variance = law.family.stats(*parameters)
+            mean, variance = mix.family.stats(*parameters)
             even = np.linspace(0, 1, 2 + int(min(abs(self.tilt) * exposures.max(initial=0) / 2, 60)))
             near = np.clip(mean + np.sqrt(variance) * _DEVIATIONS, 0, exposures)
             knots = np.sort(np.hstack([near, even * exposures]))
         else:
             survivals = self._above_floor * _SURVIVALS
-            knots = law.family.isf(survivals[survivals > 1e-300], *parameters)
+            knots = mix.family.isf(survivals[survivals > 1e-300], *parameters)
             knots = knots[:, np.isfinite(knots[0])]
         return np.asarray(np.maximum(np.minimum(knots, self._cap), self._floor))
 
     @cached_property
     def _cells(self) -> tuple[Floats, Floats, Floats]:
         """Survival at the knots, each cell's peak of tilt·y, and cumulative weights of atoms and cells."""
-        law, knots, (atoms, chances) = self._law, self._knots, self._atoms
-        survivals = law.family.sf(knots, *law.parameters[:, :, None])
+        mix, knots, (atoms, chances) = self._mix, self._knots, self._atoms
+        survivals = mix.family.sf(knots, *mix.parameters[:, :, None])
         survivals[:, 0] = self._above_floor
         peaks = np.maximum(self.tilt * knots[:, :-1], self.tilt * knots[:, 1:])
-        masses = np.maximum(-np.diff(survivals), 0) * law.weights[:, None] / self._kept
+        masses = np.maximum(-np.diff(survivals), 0) * mix.weights[:, None] / self._kept
         logs = np.concatenate([np.log(chances) + self.tilt * atoms, (np.log(masses) + peaks).ravel()])
         return survivals, peaks, np.cumsum(np.exp(logs - logs.max()))
 
@@ -149,15 +149,15 @@ class Sizes:
 
         `value` and `slope` give f(y)·p and f′(y)·p from y and ln p, so that neither factor overflows.
         """
-        law, knots, (atoms, chances) = self._law, self._knots, self._atoms
-        parameters, log_weights = law.parameters[:, :, None], np.log(law.weights / self._kept)[:, None]
-        survivals = law.family.sf(knots, *parameters)
+        mix, knots, (atoms, chances) = self._mix, self._knots, self._atoms
+        parameters, log_weights = mix.parameters[:, :, None], np.log(mix.weights / self._kept)[:, None]
+        survivals = mix.family.sf(knots, *parameters)
         survivals[:, 0] = self._above_floor
         starts, widths, beyond = knots[:, :-1], np.diff(knots), survivals[:, 1:]
         cells = value(starts, np.log(np.maximum(-np.diff(survivals), 0)) + log_weights)
         for node, weight in zip(_NODES, _WEIGHTS, strict=True):
             y = starts + node * widths
-            rest = np.maximum(law.family.sf(y, *parameters) - beyond, 0)
+            rest = np.maximum(mix.family.sf(y, *parameters) - beyond, 0)
             cells += weight * widths * slope(y, np.log(rest) + log_weights)
         total = float(cells.sum() + value(atoms, np.log(chances)).sum())
         unbounded = not isinstance(self.severity, Table) and len(cells) and knots[0, -1] < self._cap

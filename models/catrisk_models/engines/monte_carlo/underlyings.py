@@ -13,7 +13,7 @@ from catrisk_models.engines.monte_carlo.events import Peril, owners, refuse_draw
 from catrisk_models.engines.monte_carlo.families import Floats
 from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.spec.dynamics import CatEquity, Correction, ExponentialIndex, LossIndex, Reestimation
-from catrisk_models.spec.instruments import IndexContract
+from catrisk_models.spec.instruments import IndexContract, LossContract
 from catrisk_models.spec.market import Market
 from catrisk_models.spec.request import Request
 
@@ -31,8 +31,13 @@ class Draw(NamedTuple):
 class Share:
     """S = forward · M · exp(−drop·L + κΛ), at `times` that are evenly spaced from today."""
 
-    def __init__(self, model: CatEquity, market: Market, times: Floats) -> None:
-        self.model, self.market, self.times = model, market, times
+    def __init__(self, model: CatEquity, request: Request, times: Floats) -> None:
+        self.model, self.market, self.times = model, request.market, times
+        # Every event moves the share, but only those of the loss period count toward a trigger.
+        start, end = _loss_period(request)
+        self._ends = np.sort([*times, *(time for time in (start, end) if 0 < time < times[-1])])
+        self._counted = (start < self._ends) & (self._ends <= end)
+        self._firsts = np.append(0, np.searchsorted(self._ends, times[:-1], side="right"))
         self.perils = [Peril(losses) for losses in model.perils]
         self._falls = [peril.fall(model.drop) for peril in self.perils]
 
@@ -47,12 +52,17 @@ class Share:
             interest = factors.vasicek_interest(model.short_rate, start, steps, noise, rng)
         else:
             interest = np.diff(factors.zero_rates(market.rate, self.times) * self.times, prepend=0)
-        loss, events, compensation = np.zeros((3, *noise.shape))
+        loss, events, compensation = np.zeros((3, paths, len(self._ends)))
         for peril, fall in zip(self.perils, self._falls, strict=True):
-            totals = peril.totals(self.times, paths, rng)
+            totals = peril.totals(self._ends, paths, rng)
             loss += totals.loss
             events += totals.events
             compensation += fall * totals.intensity
+        counted, events = (
+            self._by_step(np.where(self._counted, loss, 0.0)),
+            self._by_step(events * self._counted),
+        )
+        loss, compensation = self._by_step(loss), self._by_step(compensation)
         moves = {
             "interest": np.broadcast_to(interest, noise.shape),
             "drift": compensation - (market.dividend_yield or 0) * steps,
@@ -61,19 +71,29 @@ class Share:
         }
         parts = _cumulated(moves)
         so_far = {
-            "loss": (market.accrued_loss or 0) + loss.cumsum(axis=1),
+            "loss": (market.accrued_loss or 0) + counted.cumsum(axis=1),
             "events": (market.accrued_events or 0) + events.cumsum(axis=1),
         }
         return Draw((market.spot or 0) * np.exp(sum(parts.values())), parts, so_far)
+
+    def _by_step(self, parts: Floats) -> Floats:
+        return (
+            np.asarray(np.add.reduceat(parts, self._firsts, axis=1))
+            if len(self._firsts) < len(self._ends)
+            else parts
+        )
 
 
 class IndexOfLosses:
     """I = (accrued loss + L) · Z: events count until the loss period ends, and re-estimation follows."""
 
-    def __init__(self, model: LossIndex, market: Market, period_end: float, times: Floats) -> None:
+    def __init__(self, model: LossIndex, request: Request, times: Floats) -> None:
+        contract, market, (self._start, end) = request.instrument, request.market, _loss_period(request)
+        # An index that only writes down a bond or warranty is never re-estimated.
+        period_end = contract.period_end if isinstance(contract, IndexContract) else contract.expiry
         self.perils = [Peril(losses) for losses in model.perils]
-        self._accrued = market.accrued_loss or 0.0
-        self._ends = np.minimum(times, max(period_end, 0))
+        self._accrued = losses_so_far(market)
+        self._ends = np.clip(times, self._start, end)
         self._factor = model.reestimation or Reestimation(volatility=0.0)
         developed, decay = np.maximum(np.append(0, times) - period_end, 0), self._factor.decay
         self._steps = np.diff(-np.expm1(-decay * developed) / decay if decay else developed)
@@ -83,7 +103,10 @@ class IndexOfLosses:
 
     def mean(self) -> float:
         """E[I] at the last time."""
-        counts = [peril.expected_events(self._ends[-1]) for peril in self.perils]
+        counts = [
+            peril.expected_events(self._ends[-1]) - peril.expected_events(self._start)
+            for peril in self.perils
+        ]
         loss = sum(n * peril.sizes.mean() for n, peril in zip(counts, self.perils, strict=True) if n)
         return (self._accrued + loss) * math.exp(self._factor.drift * self._steps.sum())
 
@@ -91,9 +114,11 @@ class IndexOfLosses:
         noise = rng.standard_normal((paths, len(self._steps)))
         loss, events = np.zeros((2, *noise.shape))
         for peril in self.perils:
-            totals = peril.totals(self._ends, paths, rng)
-            loss += totals.loss
-            events += totals.events
+            totals = peril.totals(
+                np.append(self._start, self._ends) if self._start else self._ends, paths, rng
+            )
+            loss += totals.loss[:, -len(self._ends) :]
+            events += totals.events[:, -len(self._ends) :]
         drift = np.broadcast_to(self._factor.drift * self._steps, noise.shape)
         moves = factors.levy_moves(self._factor, self._steps, noise, rng)
         parts = _cumulated({"drift": drift, **moves._asdict()})
@@ -102,16 +127,21 @@ class IndexOfLosses:
 
 
 class IndexOfJumps:
-    """I = level · exp(X + C), with Gumbel jumps under Esscher's or Merton's measure."""
+    """I = level · exp(X + C), with Gumbel jumps under the model's pricing measure or in the real world."""
 
-    def __init__(self, model: ExponentialIndex, market: Market, period_end: float, times: Floats) -> None:
+    def __init__(
+        self, model: ExponentialIndex, request: Request, times: Floats, *, real_world: bool = False
+    ) -> None:
+        market, (start, end) = request.market, _loss_period(request)
         self._model, self._level = model, market.index_level or 0.0
         self._steps = np.diff(times, prepend=0)
-        self._open = np.diff(np.minimum(times, max(period_end, 0)), prepend=0)
+        self._open = np.diff(np.clip(times, start, end), prepend=start)
         self._correction = correction = model.correction or Correction(drift=0.0, volatility=0.0)
         rate = float(factors.zero_rates(market.rate, times[-1:])[0])
         self._shape, growth = 1.0, rate
-        if model.measure == "merton":
+        if real_world:
+            growth = rate = correction.drift
+        elif model.measure == "merton":
             growth -= model.intensity * math.expm1(self._log_moment(1 - model.jump.scale))
         elif self._open.any():
             self._shape = self._esscher_shape(rate)
@@ -180,13 +210,20 @@ class IndexOfJumps:
 
 
 def index_of(request: Request, times: Floats) -> IndexOfLosses | IndexOfJumps:
-    """The index of a request. One that only writes down a bond or warranty is never re-estimated."""
-    contract, model = request.instrument, request.model
-    period_end = contract.period_end if isinstance(contract, IndexContract) else contract.expiry
+    model = request.model
     if isinstance(model, ExponentialIndex):
-        return IndexOfJumps(model, request.market, period_end, times)
+        return IndexOfJumps(model, request, times)
     assert isinstance(model, LossIndex)
-    return IndexOfLosses(model, request.market, period_end, times)
+    return IndexOfLosses(model, request, times)
+
+
+def _loss_period(request: Request) -> tuple[float, float]:
+    contract = request.instrument
+    return contract.cover if isinstance(contract, LossContract) else (0.0, contract.expiry)
+
+
+def losses_so_far(market: Market) -> float:
+    return (market.accrued_loss or 0.0) + sum(event.loss for event in market.past_events or ())
 
 
 def _cumulated(moves: dict[str, Floats]) -> dict[str, Floats]:

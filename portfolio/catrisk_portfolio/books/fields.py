@@ -73,7 +73,9 @@ Dates = Annotated[tuple[Date, ...], Field(max_length=MAX_DATES), OneOrMore, Afte
 Currency = Annotated[Name, AfterValidator(str.upper)]
 Tags = Annotated[dict[Name, Annotated[Name, BeforeValidator(_tag_value)]], BeforeValidator(_lower_keys)]
 NumberOrName = Annotated[
-    Annotated[Number, Tag("<number>")] | Annotated[Name, Tag("<name>")], Discriminator(_number_or_name)
+    Annotated[Number, Tag("<number>")]
+    | Annotated[str, StringConstraints(strip_whitespace=True), Tag("<name>")],
+    Discriminator(_number_or_name),
 ]
 """A figure that holds on every date, or the data set that gives each date's."""
 

@@ -1,4 +1,4 @@
-"""`catrisk fit events` and `catrisk fit smile`."""
+"""The `catrisk fit` commands."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from catrisk.cli.output import Format, FormatOption, flatten, note, print_object, print_rows, warn
+from catrisk.cli import fit_tables
+from catrisk.cli.output import Format, FormatOption, note, print_object, print_rows, warn
 from catrisk.cli.read import (
     ColumnOption,
     DateOrderOption,
@@ -25,12 +26,13 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Calibrate a model from files, here and now.", no_args_is_help=True)
 
-_SMILE_FIGURES = ("arpe", "ks", "ks_p_value", "penalty", "expiry", "spot", "forward", "dividend_yield")
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+WhereOption = Annotated[
+    list[str] | None, typer.Option(metavar="peril=NAME", help="Fit only these events. Repeatable.")
+]
 
 
-def _candidates(names: str) -> Any:
-    return typer.Option(metavar="NAME,...", help=f"Candidates, all by default: {names}.")
+def _candidates(usual: str, other: str) -> Any:
+    return typer.Option(metavar="NAME,...", help=f"Candidates. By default {usual}; {other} if named.")
 
 
 @app.command()
@@ -41,21 +43,43 @@ def events(
         tuple[str, str],
         typer.Option(metavar="FIRST LAST", help="The days that the list covers, quiet ones included."),
     ],
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="peril=NAME", help="Fit only these events. Repeatable.")
-    ] = None,
+    where: WhereOption = None,
     arrivals: Annotated[
         list[str] | None,
-        _candidates("poisson, log_linear, goel_okumoto, delayed_s, inflection_s, negative_binomial, mmpp"),
+        _candidates(
+            "poisson, log_linear, goel_okumoto, delayed_s, inflection_s, negative_binomial and mmpp",
+            "negative_binomial_trend",
+        ),
     ] = None,
     severity: Annotated[
-        list[str] | None, _candidates("gamma, lognormal, weibull, gpd, inverse_gaussian")
+        list[str] | None, _candidates("gamma, lognormal, weibull, gpd and inverse_gaussian", "gig")
     ] = None,
     season: Annotated[bool, typer.Option("--season", help="Fit monthly weights as well.")] = False,
     states: Annotated[int, typer.Option(metavar="N", help="The number of states of mmpp.")] = 2,
     unit: Annotated[
         float | None, typer.Option(metavar="X", help="Also fit a Gumbel jump to the losses divided by this.")
     ] = None,
+    backtest: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="Forecast each year from this one on, and compare.")
+    ] = None,
+    restate: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Restate past losses by this price or exposure index.")
+    ] = None,
+    rounding: Annotated[
+        float | None,
+        typer.Option(
+            metavar="STEP", help="How losses were rounded; 0 if not. By default it is read from them."
+        ),
+    ] = None,
+    least_squares: Annotated[
+        bool, typer.Option("--least-squares", help="Fit arrival curves to the yearly cumulative counts.")
+    ] = False,
+    yearly_totals: Annotated[
+        bool, typer.Option("--yearly-totals", help="Also fit distributions to each year's total loss.")
+    ] = False,
+    block_maxima: Annotated[
+        bool, typer.Option("--block-maxima", help="Also fit each year's largest loss, and test a Gumbel.")
+    ] = False,
     column: ColumnOption = None,
     select: SelectOption = None,
     sheet: SheetOption = None,
@@ -66,10 +90,6 @@ def events(
 ) -> None:
     """Fit how often events happen and how large they are, and compare the candidates."""
     span = [parse_date("--observed", text) for text in observed]
-    wanted = defaultdict(list)
-    for text in where or ():
-        for name, value in pairs("--where", [text]).items():
-            wanted[name].append(value)
     settings = read_settings(
         column, select, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding
     )
@@ -80,20 +100,21 @@ def events(
         file,
         floor=floor,
         observed=span,
-        where=wanted,
+        where=_wanted(where),
         arrivals=_names(arrivals),
         severity=_names(severity),
         season=season,
         states=states,
         unit=unit,
+        backtest=backtest,
+        restate=restate,
+        rounding=rounding,
+        least_squares=least_squares,
+        yearly_totals=yearly_totals,
+        block_maxima=block_maxima,
         **settings,
     )
-    if format is Format.JSON:
-        print_object(result, format)
-    elif format is Format.CSV:
-        print_rows(map(flatten, _rows(result)), format)
-    else:
-        _show_candidates(result)
+    fit_tables.show_events(result, format)
     _report(result)
 
 
@@ -105,6 +126,22 @@ def smile(
     rate: Annotated[float, typer.Option(metavar="R", help="The continuous interest rate, such as 0.04.")],
     dividend_yield: Annotated[
         float | None, typer.Option(metavar="Q", help="By default it comes from put-call parity.")
+    ] = None,
+    expiries: Annotated[
+        str | None,
+        typer.Option(
+            metavar="all|month", help="Fit all expiries (recommended), or by default only one month."
+        ),
+    ] = None,
+    catastrophe_rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="The anchor for all expiries, in catastrophes a year. By default 0.25."
+        ),
+    ] = None,
+    event_probability: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="The mean event's share of market capitalisation. By default 0.25."),
     ] = None,
     penalty: Annotated[bool, typer.Option(help="Pull the size of catastrophes toward usual values.")] = True,
     shares: Annotated[
@@ -121,7 +158,7 @@ def smile(
     units: UnitsOption = None,
     format: FormatOption = Format.TABLE,
 ) -> None:
-    """Fit a share's model to its one-month smile and its last 250 daily returns.
+    """Fit a share's model to its options and its last 250 daily returns.
 
     --column date=, close= and adjusted_close= are for the prices; other names are for the options.
     """
@@ -141,63 +178,104 @@ def smile(
         penalty=penalty,
         shares=shares,
         spot=spot,
+        expiries=expiries,
+        catastrophe_rate=catastrophe_rate,
+        event_probability=event_probability,
         **settings,
     )
-    summary = {**result["model"], **{name: result[name] for name in _SMILE_FIGURES}}
-    print_object(result if format is Format.JSON else summary, format)
-    if format is Format.TABLE:
-        print()
-        print_rows(result["smile"], format)
-        _show_dropped(result)
+    fit_tables.show_smile(result, format)
     _report(result)
+
+
+@app.command()
+def development(
+    file: Annotated[Path, typer.Argument(help="A list of estimates: id, date, reported and loss.")],
+    where: WhereOption = None,
+    column: ColumnOption = None,
+    select: SelectOption = None,
+    sheet: SheetOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Fit how the estimates of an event's loss are revised."""
+    settings = read_settings(
+        column, select, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding
+    )
+
+    from catrisk.functions.fit import fit_development
+
+    _show(fit_development(file, where=_wanted(where), **settings), format)
+
+
+@app.command()
+def reestimation(
+    file: Annotated[Path, typer.Argument(help="The published levels of a loss index.")],
+    loss_period_end: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="Later changes are revisions. By default, all of them are."),
+    ] = None,
+    column: ColumnOption = None,
+    select: SelectOption = None,
+    sheet: SheetOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Fit how a loss index is revised after its loss period."""
+    end = None if loss_period_end is None else parse_date("--loss-period-end", loss_period_end)
+    settings = read_settings(
+        column, select, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding
+    )
+
+    from catrisk.functions.fit import fit_reestimation
+
+    _show(fit_reestimation(file, loss_period_end=end, **settings), format)
+
+
+@app.command()
+def quotes(
+    file: Annotated[
+        Path, typer.Argument(help="JSON with a model, a market and quotes; - is standard input.")
+    ],
+    implied: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME,...", help="Any of multiple (the default), tilt, volatility, decay, drift."
+        ),
+    ] = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Solve for the risk load and the reestimation that give quoted prices."""
+    from catrisk.functions.fit import fit_quotes
+
+    result = fit_quotes(file, implied=_names(implied))
+    if format is Format.TABLE:
+        print_object(result["implied"], format)
+        print()
+    _show(result, format)
 
 
 def _names(texts: list[str] | None) -> list[str] | None:
     return [name for text in texts for name in text.split(",")] if texts else None
 
 
-def _rows(result: "FitResult") -> list[dict[Any, Any]]:
-    return result.table.astype(object).where(result.table.notna(), None).to_dict("records")
+def _wanted(where: list[str] | None) -> dict[str, list[str]]:
+    wanted = defaultdict(list)
+    for text in where or ():
+        for name, value in pairs("--where", [text]).items():
+            wanted[name].append(value)
+    return wanted
 
 
-def _show_candidates(result: "FitResult") -> None:
-    shown = []
-    for row in _rows(result):
-        errors = row["standard_errors"]
-        estimates = [
-            f"{name} {value:.6g}" + (f" ± {errors[name]:.2g}" if name in errors else "")
-            for name, value in row["parameters"].items()
-            if name not in ("floor", "threshold")
-        ]
-        statistics = ("log_likelihood", "aic", "anderson_darling", "ks")
-        shown.append(
-            {
-                "part": row["part"],
-                "family": row["family"],
-                "status": "chosen" if row["chosen"] else row["status"],
-                **{name: row[name] and round(row[name], 3) for name in statistics},
-                "parameters ± standard errors": row["message"] or ", ".join(estimates),
-            }
-        )
-    print_rows(shown, Format.TABLE)
-    if season := result["chosen"].get("season"):
-        print()
-        lines = {"season": season["weights"], "standard error": result["season_standard_errors"]}
-        months = [
-            {"": name, **{month: round(value, 2) for month, value in zip(_MONTHS, values, strict=True)}}
-            for name, values in lines.items()
-        ]
-        print_rows(months, Format.TABLE)
-
-
-def _show_dropped(result: "FitResult") -> None:
-    strikes = defaultdict(list)
-    for quote in result["dropped"]:
-        strikes[quote["reason"], quote.get("right")].append(quote["strike"])
-    if strikes:
-        print()
-        rows = [{"dropped": why, "right": right, "strikes": found} for (why, right), found in strikes.items()]
-        print_rows(rows, Format.TABLE)
+def _show(result: "FitResult", format: Format) -> None:
+    if format is Format.JSON:
+        print_object(result, format)
+    else:
+        print_rows(fit_tables.rows_of(result), format)
+    _report(result)
 
 
 def _report(result: "FitResult") -> None:

@@ -1,7 +1,7 @@
 """Calibrating from files or data frames, here and now, without a book."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -9,13 +9,24 @@ from typing import Any
 import pandas as pd
 
 from catrisk.functions.read import read
+from catrisk.request_files import read_json
 from catrisk_feeds import select_events
 from catrisk_models.calibration.inputs import RETURNS_USED, Quote
-from catrisk_models.calibration.requests import Close, EventsFitRequest, SmileFitRequest
+from catrisk_models.calibration.requests import (
+    Close,
+    DevelopmentFitRequest,
+    EventsFitRequest,
+    FitRequest,
+    QuotesFitRequest,
+    ReestimationFitRequest,
+    SmileFitRequest,
+)
 from catrisk_models.calibration.results import figures
 from catrisk_models.errors import InputError
 from catrisk_models.spec.base import Spec, parse
+from catrisk_portfolio.market.estimates import loss_reports
 from catrisk_portfolio.market.events import latest_estimates
+from catrisk_portfolio.market.known import Row
 from catrisk_portfolio.market.rows import event_rows
 
 Source = str | Path | pd.DataFrame
@@ -23,10 +34,11 @@ Day = datetime.date | str
 
 _PRICE_COLUMNS = ("date", "close", "adjusted_close")
 _CANDIDATE_COLUMNS = ("status", "log_likelihood", "aic", "anderson_darling", "ks", "message")
+_P_VALUES = ("anderson_darling_p_value", "ks_p_value")
 
 
 class FitResult(dict[str, Any]):
-    """What `catrisk fit` prints as JSON. `table` holds the candidates, or the market and model smile."""
+    """What `catrisk fit` prints as JSON. `table` holds its candidates, smile, figures or quotes."""
 
     table: pd.DataFrame
     notes: list[str]
@@ -44,17 +56,39 @@ def fit_events(
     season: bool = False,
     states: int = 2,
     unit: float | None = None,
+    backtest: int | None = None,
+    restate: Source | None = None,
+    rounding: float | None = None,
+    least_squares: bool = False,
+    yearly_totals: bool = False,
+    block_maxima: bool = False,
     **settings: Any,
 ) -> FitResult:
-    """Fit arrivals and sizes to a list of every event of at least `floor` between two `observed` dates.
+    """Fit arrivals and severity to a list of every event of at least `floor` between two `observed` dates.
 
-    `arrivals` and `severity` name the candidates, all by default; `result["chosen"]` is the `losses` of a
-    request. With a `unit`, `result["gumbel"]` has the jump of an exponential index. The settings are those
-    of `catrisk.read`.
+    `arrivals` and `severity` name the candidates; `result["chosen"]` is the `losses` of a request. `restate`
+    is an index of prices or exposure, and `rounding` the step of the losses, which is otherwise read from
+    them. `least_squares` fits arrival curves in that way. With a `unit`, `result["gumbel"]` has the jump of
+    an exponential index. `backtest` (its first year), `yearly_totals` and `block_maxima` each add a part of
+    that name. The settings are those of `catrisk.read`, for the events.
     """
-    terms = {"floor": floor, "observed": observed, "season": season, "states": states, "unit": unit}
     request, notes = events_request(
-        events, where=where, arrivals=arrivals, severity=severity, **terms, **settings
+        events,
+        floor=floor,
+        observed=observed,
+        where=where,
+        arrivals=arrivals,
+        severity=severity,
+        season=season,
+        states=states,
+        unit=unit,
+        backtest=backtest,
+        restate=restate,
+        rounding=rounding,
+        least_squares=least_squares,
+        yearly_totals=yearly_totals,
+        block_maxima=block_maxima,
+        **settings,
     )
     result = FitResult(request.answer())
     start, end = request.observed
@@ -62,6 +96,10 @@ def fit_events(
     small = len(request.events) - outside - result["events"]
     used = f"fitted {result['events']:,} events; {outside:,} are outside the span, {small:,} below the floor"
     result.notes = [*notes, used]
+    if result["rounding"]:
+        result.notes.append(
+            f"losses are rounded, to {result['rounding']:,.12g} at best, and fitted as intervals"
+        )
     result.table = pd.DataFrame(_candidate_rows(result))
     return result
 
@@ -77,10 +115,15 @@ def fit_smile(
     shares: float = 1.0,
     spot: float | None = None,
     columns: Mapping[str, str | int] | None = None,
+    expiries: str | None = None,
+    catastrophe_rate: float | None = None,
+    event_probability: float | None = None,
     **settings: Any,
 ) -> FitResult:
     """Fit a `cat_equity` model to the option chain of `date` and the 250 daily returns up to it.
 
+    `expiries="all"` fits the whole surface, anchored on `catastrophe_rate` events a year; by default only
+    the expiry nearest a month is fitted. The mean event costs `event_probability` of the capitalisation.
     `result["model"]` can go into a request; its losses are in the unit of spot × `shares`. The spot is by
     default the chain's, or else that day's close. In `columns`, date, close and adjusted_close are of the
     prices, and `options.date` is the chain's date. The settings are those of `catrisk.read`.
@@ -91,25 +134,97 @@ def fit_smile(
         "penalty": penalty,
         "shares": shares,
         "spot": spot,
+        "expiries": expiries,
+        "catastrophe_rate": catastrophe_rate,
+        "event_probability": event_probability,
     }
     request, notes = smile_request(options, prices, date=date, columns=columns, **terms, **settings)
     result = FitResult(request.answer())
-    result.notes = [*notes, f"{result['other_expiry_quotes']:,} quotes of other expiries are not fitted"]
+    if surface := result.get("surface"):
+        used = f"fitted {surface['quotes']:,} of {len(request.options):,} quotes"
+    else:
+        used = (
+            f"{result['other_expiry_quotes']:,} quotes of other expiries are not fitted; "
+            "fitting all expiries gives steadier catastrophe puts"
+        )
+    result.notes = [*notes, used]
     result.table = pd.DataFrame(result["smile"])
+    return result
+
+
+def fit_development(
+    events: Source, *, where: Mapping[str, str | Sequence[str]] | None = None, **settings: Any
+) -> FitResult:
+    """Fit how losses develop to a list's successive estimates: rows with an `id` and a `reported` date.
+
+    `result["model"]` is the `development` of a model. The settings are those of `catrisk.read`.
+    """
+    return _revisions(*development_request(events, where=where, **settings))
+
+
+def fit_reestimation(index: Source, *, loss_period_end: Day | None = None, **settings: Any) -> FitResult:
+    """Fit how an index is revised to its levels from `loss_period_end` on, by default all of them.
+
+    `result["model"]` is the `reestimation` of a model. The settings are those of `catrisk.read`.
+    """
+    return _revisions(*reestimation_request(index, loss_period_end=loss_period_end, **settings))
+
+
+def fit_quotes(request: Mapping[str, Any] | str | Path, *, implied: Sequence[str] | None = None) -> FitResult:
+    """Solve for a model's risk load and reestimation from quoted prices.
+
+    `request`, or the JSON file at that path, has a `model`, a `market` and `quotes`, each an `instrument`
+    with its `price`. `implied` names any of multiple, tilt, volatility, decay and drift: by default the
+    request's own, or else the multiple. `result["model"]` has them in place.
+    """
+    place = str(request) if isinstance(request, str | Path) else ""
+    given = parse(dict[str, Any], read_json(Path(place)) if place else request, place)
+    if implied is not None:
+        given["implied"] = [implied] if isinstance(implied, str) else implied
+    result = FitResult(parse(QuotesFitRequest, given, place).answer())
+    result.notes, result.table = [], pd.DataFrame(result["quotes"])
+    return result
+
+
+def _revisions(request: FitRequest, notes: list[str]) -> FitResult:
+    result = FitResult(request.answer())
+    result.notes = [*notes, f"fitted {result['revisions']:,} revisions"]
+    result.table = pd.DataFrame(
+        {"parameter": name, "value": value, "standard_error": result["standard_errors"].get(name)}
+        for name, value in result["model"].items()
+    )
     return result
 
 
 def events_request(events: Source, /, **given: Any) -> tuple[EventsFitRequest, list[str]]:
     """The arguments of `fit_events` as a request with its data inline, and the reader's notes."""
-    where = parse(dict[str, Any] | None, given.pop("where", None), "where")
+    where = given.pop("where", None)
     terms, settings = _terms_and_settings(EventsFitRequest, given)
     terms |= {name: [terms[name]] for name in ("arrivals", "severity") if isinstance(terms.get(name), str)}
-    table = _read("events", events, settings)
-    chosen = select_events(table, where or {}, "where")
-    listed = latest_estimates(event_rows({"events": chosen}, settles_apart=False), datetime.date.max)
-    rows = [{"date": event.date, "loss": event.loss} for event in listed]
-    request = parse(EventsFitRequest, terms | {"events": rows, "warnings": table.attrs["warnings"]})
-    return request, table.attrs["notes"]
+    rows, notes, warnings = _event_rows(events, where, settings)
+    if not isinstance(terms.get("restate", ()), list | tuple):
+        index = _read("index", terms["restate"], {})
+        terms["restate"] = _levels(index)
+        notes, warnings = notes + index.attrs["notes"], warnings + index.attrs["warnings"]
+    listed = [{"date": event.date, "loss": event.loss} for event in latest_estimates(rows, datetime.date.max)]
+    return parse(EventsFitRequest, terms | {"events": listed, "warnings": warnings}), notes
+
+
+def development_request(events: Source, /, **given: Any) -> tuple[DevelopmentFitRequest, list[str]]:
+    """As `events_request`, for the arguments of `fit_development`."""
+    where = given.pop("where", None)
+    rows, notes, warnings = _event_rows(events, where, _terms_and_settings(Spec, given)[1])
+    names = ("id", "date", "reported", "loss")
+    estimates = [dict(zip(names, report, strict=True)) for report in loss_reports(rows)]
+    return parse(DevelopmentFitRequest, {"events": estimates, "warnings": warnings}), notes
+
+
+def reestimation_request(index: Source, /, **given: Any) -> tuple[ReestimationFitRequest, list[str]]:
+    """As `events_request`, for the arguments of `fit_reestimation`."""
+    terms, settings = _terms_and_settings(ReestimationFitRequest, given)
+    table = _read("index", index, settings)
+    data = {"index": _levels(table), "warnings": table.attrs["warnings"]}
+    return parse(ReestimationFitRequest, terms | data), table.attrs["notes"]
 
 
 def smile_request(options: Source, prices: Source, /, **given: Any) -> tuple[SmileFitRequest, list[str]]:
@@ -130,6 +245,42 @@ def smile_request(options: Source, prices: Source, /, **given: Any) -> tuple[Smi
         "warnings": [*quotes.attrs["warnings"], *closes.attrs["warnings"]],
     }
     return parse(SmileFitRequest, terms | data), [*quotes.attrs["notes"], *closes.attrs["notes"]]
+
+
+_READERS: dict[str, tuple[tuple[str, ...], Callable[..., tuple[FitRequest, list[str]]]]] = {
+    "fit_events": (("events",), events_request),
+    "fit_smile": (("options", "prices"), smile_request),
+    "fit_development": (("events",), development_request),
+    "fit_reestimation": (("index",), reestimation_request),
+}
+
+
+def with_data(kind: str, job: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    """A job of that kind with the rows of any files or data frames that it names in their place."""
+    if kind not in _READERS or isinstance(job.get(_READERS[kind][0][0], ()), list | tuple):
+        return job
+    names, request_of = _READERS[kind]
+    given = {
+        name: folder / value if name in (*names, "restate") and isinstance(value, str | Path) else value
+        for name, value in job.items()
+        if name != "kind"
+    }
+    sources = [given.pop(name, None) for name in names]
+    return {"kind": kind, **request_of(*sources, **given)[0].plain()}
+
+
+def _event_rows(
+    events: Source, where: Any, settings: Mapping[str, Any]
+) -> tuple[list[Row], list[str], list[str]]:
+    """The selected rows, and the reader's notes and warnings."""
+    wanted = parse(dict[str, Any] | None, where, "where")
+    table = _read("events", events, settings)
+    rows = event_rows({"events": select_events(table, wanted or {}, "where")}, settles_apart=False)
+    return rows, table.attrs["notes"], table.attrs["warnings"]
+
+
+def _levels(index: pd.DataFrame) -> list[dict[Any, Any]]:
+    return _records(index[["date", "level"]].assign(date=index["date"].dt.date))
 
 
 def _terms_and_settings(kind: type[Spec], given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -165,13 +316,16 @@ def _candidate_rows(result: FitResult) -> Iterable[dict[str, Any]]:
     parts = {"arrivals": result["arrivals"], "severity": result["severity"]}
     if gumbel := result.get("gumbel"):
         parts["jump"] = [{**gumbel, "model": {"type": "gumbel", **gumbel["model"]}, "status": "ok"}]
+    if totals := result.get("yearly_totals"):
+        parts["yearly_totals"] = totals["candidates"]
     for part, candidates in parts.items():
         for rank, candidate in enumerate(candidates):
             yield {
                 "part": part,
-                "family": candidate["model"]["type"],
+                "family": candidate.get("family", candidate["model"]["type"]),
                 "chosen": rank == 0,
                 **{name: candidate.get(name) for name in _CANDIDATE_COLUMNS},
                 "parameters": figures(candidate["model"]),
                 "standard_errors": candidate["standard_errors"] or {},
+                **{name: candidate.get(name) for name in _P_VALUES},
             }

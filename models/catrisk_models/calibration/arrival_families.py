@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from scipy.special import exprel, gammainc
@@ -11,8 +12,13 @@ from catrisk_models.calibration.likelihood import Axis, Family, Figure, log_axis
 from catrisk_models.calibration.seasons import Timeline
 from catrisk_models.spec import arrivals
 from catrisk_models.spec.arrivals import Arrivals
+from catrisk_models.spec.seasons import share_of_year
 
 _LEVEL = log_axis("the rate", 1e-3, 1e3)
+_GROWTH = Axis(-40, 40, "growth runs to minus infinity", "growth runs to infinity")
+_DISPERSION = log_axis("dispersion", 1e-8, 1e3)._replace(
+    at_low="dispersion runs to 0: yearly counts vary no more than Poisson counts do"
+)
 
 
 class ArrivalProcess(Family[Arrivals]):
@@ -25,6 +31,14 @@ class ArrivalProcess(Family[Arrivals]):
     @abstractmethod
     def expected(self, x: Array, times: Array) -> Array:
         """The events expected by each time."""
+
+    def daily_means(self, x: Array, random: np.random.Generator) -> Array:
+        """Each day's expected count, along one path of whatever is random in the intensity."""
+        return np.diff(self.expected(x, self.timeline.midnights))
+
+    def on(self, timeline: Timeline) -> Self:
+        """The same family for other events."""
+        return type(self)(timeline)
 
     def compensator(self, x: Array, times: Array) -> Array:
         """The integral of the intensity, given at each moment the events before it."""
@@ -90,7 +104,7 @@ class Poisson(Curve):
 class LogLinear(Curve):
     """x[1] = growth over the whole span."""
 
-    axes = (_LEVEL, Axis(-40, 40, "growth runs to minus infinity", "growth runs to infinity"))
+    axes = (_LEVEL, _GROWTH)
 
     def starts(self) -> Sequence[Sequence[float]]:
         return [(0, 0)]
@@ -165,48 +179,53 @@ class InflectionS(Curve):
 
 
 class NegativeBinomial(ArrivalProcess):
-    """A gamma multiplier drawn each calendar year. x = ln(rate/observed rate), ln dispersion."""
+    """A curve times a gamma draw for each calendar year. x = the curve's coordinates, then ln dispersion."""
 
-    axes = (
-        _LEVEL,
-        log_axis("dispersion", 1e-8, 1e3)._replace(
-            at_low="dispersion runs to 0: yearly counts vary no more than Poisson counts do"
-        ),
-    )
+    axes: tuple[Axis, ...] = (_LEVEL, _DISPERSION)
+    mean_curve: type[Curve] = Poisson
 
     def __init__(self, timeline: Timeline) -> None:
         super().__init__(timeline)
+        self.curve = self.mean_curve(timeline)
         self.new_years = timeline.midnights[timeline.new_years]
         self.before_year = np.searchsorted(timeline.days, timeline.new_years)
         self.yearly = np.diff(self.before_year)
         self.earlier_in_year = np.arange(self.count) - np.repeat(self.before_year[:-1], self.yearly)
 
     def starts(self) -> Sequence[Sequence[float]]:
-        return [(0, -2)]
+        return [(*start, -2) for start in self.curve.starts()]
 
     def log_likelihood(self, x: Array) -> float:
-        rate, dispersion = self._parameters(x)
-        events = self.count * np.log(rate) + np.log1p(dispersion * self.earlier_in_year).sum()
-        waiting = (self.yearly + 1 / dispersion) @ np.log1p(dispersion * rate * np.diff(self.new_years))
-        return float(events - waiting + self.log_pace)
+        dispersion, means = np.exp(x[-1]), np.diff(self.expected(x, self.new_years))
+        events = (
+            self.curve.log_likelihood(x) + means.sum() + np.log1p(dispersion * self.earlier_in_year).sum()
+        )
+        return float(events - (self.yearly + 1 / dispersion) @ np.log1p(dispersion * means))
 
     def expected(self, x: Array, times: Array) -> Array:
-        return self._parameters(x)[0] * times
+        return self.curve.expected(x, times)
+
+    def daily_means(self, x: Array, random: np.random.Generator) -> Array:
+        draws = random.gamma(np.exp(-x[-1]), np.exp(x[-1]), len(self.yearly))
+        return super().daily_means(x, random) * np.repeat(draws, np.diff(self.timeline.new_years))
 
     def compensator(self, x: Array, times: Array) -> Array:
-        # After n events in t of a year the intensity is rate·(1 + dispersion·n)/(1 + dispersion·rate·t).
-        rate, dispersion = self._parameters(x)
-        noons = self.timeline.noons
+        # After n events where the year expected m, the curve is times (1 + dispersion·n)/(1 + dispersion·m).
+        dispersion, noons = np.exp(x[-1]), self.timeline.noons
         knots = np.union1d(noons, self.new_years)
         year = np.searchsorted(self.new_years, knots[:-1], side="right") - 1
         seen = np.searchsorted(noons, knots[:-1], side="right") - self.before_year[year]
-        exposure = dispersion * rate * (np.stack([knots[:-1], knots[1:]]) - self.new_years[year])
-        pieces = (seen + 1 / dispersion) * np.diff(np.log1p(exposure), axis=0)[0]
+        so_far = self.expected(x, np.stack([knots[:-1], knots[1:]])) - self.expected(x, self.new_years[year])
+        pieces = (seen + 1 / dispersion) * np.diff(np.log1p(dispersion * so_far), axis=0)[0]
         return np.asarray(np.interp(times, knots, np.append(0, np.cumsum(pieces))))
 
     def model(self, x: Array) -> Arrivals:
-        rate, dispersion = self._parameters(x)
-        return arrivals.NegativeBinomial(rate=rate, dispersion=dispersion)
+        curve = self.curve.model(x).model_dump(exclude={"type"})
+        return arrivals.NegativeBinomial(
+            **curve, dispersion=float(np.exp(x[-1])), year_elapsed=share_of_year(self.timeline.end)
+        )
 
-    def _parameters(self, x: Array) -> tuple[float, float]:
-        return float(np.exp(x[0])) * self.count / self.length, float(np.exp(x[1]))
+
+class NegativeBinomialTrend(NegativeBinomial):
+    axes = (_LEVEL, _GROWTH, _DISPERSION)
+    mean_curve = LogLinear

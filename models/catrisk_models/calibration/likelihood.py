@@ -90,7 +90,7 @@ class Estimate(Generic[M]):
     def _extreme(self, risk: Figure, sign: int) -> Array:
         assert self.covariance is not None
         lowest = _height(self.family, self.x) - RANGE_DEVIATIONS**2 / 2
-        low, high = _bounds(self.family).T
+        low, high = bounds_of(self.family).T
         variances, directions = np.linalg.eigh(self.covariance)
         spread = directions * np.sqrt(np.abs(variances))
 
@@ -121,7 +121,7 @@ class Estimate(Generic[M]):
 def maximise(family: Family[M]) -> Estimate[M]:
     """The family's best fit. Trial points may overflow, so call it with numpy's warnings off."""
     free = np.ones(len(family.axes), dtype=bool)
-    climbs = [_climb(family, np.array(start, dtype=float), free) for start in family.starts()]
+    climbs = [climb(family, np.array(start, dtype=float), free) for start in family.starts()]
     x = max(climbs, key=lambda x: _height(family, x))
     if _height(family, x) <= _IMPOSSIBLE:
         raise FitError("no parameters were found under which the data are possible")
@@ -139,7 +139,7 @@ def maximise(family: Family[M]) -> Estimate[M]:
     return Estimate(family, x, covariance)
 
 
-def _bounds(family: Family[M]) -> Array:
+def bounds_of(family: Family[M]) -> Array:
     return np.array([(axis.low, axis.high) for axis in family.axes])
 
 
@@ -148,9 +148,9 @@ def _height(family: Family[M], x: Array) -> float:
     return value if np.isfinite(value) else _IMPOSSIBLE
 
 
-def _climb(family: Family[M], start: Array, free: Mask) -> Array:
-    """The nearest maximum over the free coordinates."""
-    bounds = _bounds(family)
+def climb(family: Family[M], start: Array, free: Mask, sizes: Sequence[float] = (0.3, 0.01)) -> Array:
+    """The nearest maximum over the free coordinates. `sizes` are those of successive simplices."""
+    bounds = bounds_of(family)
     x = np.clip(start, *bounds.T)
 
     def depth(moving: Array) -> float:
@@ -161,7 +161,7 @@ def _climb(family: Family[M], start: Array, free: Mask) -> Array:
         x[free] = minimize(depth, x[free], method="L-BFGS-B", bounds=bounds[free], options={"ftol": 1e-11}).x
     elif free.any():
         # A simplex copes with impossible points; a second, small one undoes a collapse against a bound.
-        for size in (0.3, 0.01):
+        for size in sizes:
             inward = np.where(x < bounds.mean(axis=1), size, -size)[free]
             simplex = np.vstack([x[free], x[free] + np.diag(inward)])
             options = {"initial_simplex": simplex, "xatol": size * 1e-4, "fatol": 1e-7}
@@ -192,14 +192,14 @@ def _edge(
     A likelihood that flattens out stops an optimiser short of the bound, so each loosely determined
     coordinate is put on its nearer bound and the others are fitted again.
     """
-    gaps = np.abs(_bounds(family) - x[:, None])
+    gaps = np.abs(bounds_of(family) - x[:, None])
     for index in np.argsort(gaps.min(axis=1), kind="stable"):
         axis, is_low, is_on = family.axes[index], gaps[index].argmin() == 0, gaps[index].min() < 1e-4
         if free[index] and (is_on or covariance is None or covariance[index, index] > 1):
             pinned, others = x.copy(), free.copy()
             pinned[index], others[index] = axis.low if is_low else axis.high, False
             if not is_on:
-                pinned = _climb(family, pinned, others)
+                pinned = climb(family, pinned, others)
             if is_on or _height(family, pinned) > _height(family, x) - _AS_GOOD:
                 return int(index), pinned, axis.at_low if is_low else axis.at_high
     return None

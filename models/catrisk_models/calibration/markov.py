@@ -1,6 +1,7 @@
 """Markov-modulated arrivals: the likelihood of event dates, and today's filtered state."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -63,6 +64,20 @@ class MarkovModulated(ArrivalProcess):
         knots = np.concatenate([[0], np.column_stack([self.dawns, self.dusks]).ravel(), [self.length]])
         return np.asarray(np.interp(times, knots, np.cumsum(pieces)))
 
+    def daily_means(self, x: Array, random: np.random.Generator) -> Array:
+        rates, generator = self._parameters(x)
+        moves = np.maximum(generator, 0) / -np.diag(generator)[:, None]
+        state, times, totals = random.choice(self.states, p=_stationary(generator)), [0.0], [0.0]
+        while times[-1] < self.length:
+            stay = random.exponential(-1 / generator[state, state])
+            times.append(times[-1] + stay)
+            totals.append(totals[-1] + stay * rates[state])
+            state = random.choice(self.states, p=moves[state])
+        return np.diff(np.interp(self.timeline.midnights, times, totals))
+
+    def on(self, timeline: Timeline) -> Self:
+        return type(self)(timeline, self.states)
+
     def next_year(self, x: Array) -> float:
         rates, generator = self._parameters(x)
         weeks = _exponentials(generator, (np.arange(52) + 0.5) / 52)[0]
@@ -97,7 +112,7 @@ class MarkovModulated(ArrivalProcess):
         return (half_days * np.exp(log_densities - log_scales[:, None])[:, None, :]) @ half_days, log_scales
 
     def _through_span(self, x: Array) -> tuple[Array, Array, float]:
-        """The first state's law, the density of all events by first and last state, and its log scale."""
+        """The first state's chances, the density of all events by first and last state, and its scale."""
         rates, generator = self._parameters(x)
         steps, wait_scales = _exponentials(generator - np.diag(rates), self.quiet)
         event_days, day_scales = self._event_days(rates, generator)

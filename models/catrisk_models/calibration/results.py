@@ -1,20 +1,18 @@
 """Fits: a piece of model, how far to trust it, and the points that show it against its data.
 
-Every fit has `model`, `alternatives` (other pieces that the data cannot rule out), `warnings`
-and `parameters()`, the named figures for the parameter history.
+Every fit has `warnings` and `parameters()`, the named figures for the parameter history. One that adds a
+piece to a model has it as `model`, and has as `alternatives` other pieces that the data cannot rule out.
 """
 
 import datetime
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from catrisk_models.spec.arrivals import Arrivals
 from catrisk_models.spec.base import ByType, Spec
-from catrisk_models.spec.dynamics import CatEquity, GumbelJump, Model
+from catrisk_models.spec.dynamics import CatEquity, Development, GumbelJump
 from catrisk_models.spec.losses import Season
 from catrisk_models.spec.severities import Severity
-
-M = TypeVar("M", bound=Model)
 
 
 def figures(data: Any, name: str = "") -> dict[str, float]:
@@ -28,7 +26,10 @@ def figures(data: Any, name: str = "") -> dict[str, float]:
 
 
 class Candidate(Spec):
-    """One family's fit. Only one whose status is ok can be chosen; `message` says what ails another."""
+    """One family's fit. Only one whose status is ok can be chosen; `message` says what ails another.
+
+    The p-values are from a parametric bootstrap. `squared_error` is that of a least-squares fit.
+    """
 
     family: str
     status: Literal["ok", "boundary", "failed"]
@@ -37,7 +38,10 @@ class Candidate(Spec):
     log_likelihood: float | None = None
     aic: float | None = None
     anderson_darling: float | None = None
+    anderson_darling_p_value: float | None = None
     ks: float | None = None
+    ks_p_value: float | None = None
+    squared_error: float | None = None
     standard_errors: dict[str, float] | None = None
 
     def parameters(self, name: str) -> dict[str, float]:
@@ -67,21 +71,20 @@ class SeverityPoint(Spec):
 
 
 class SeverityFit(Spec):
+    """`rounding` is the step of the losses, where they were fitted as intervals."""
+
     type: Literal["sizes"] = "sizes"
     model: Severity
     events: int
+    rounding: float | None = None
     candidates: tuple[SeverityCandidate, ...]
     alternatives: tuple[Severity, ...]
     warnings: tuple[str, ...]
     points: tuple[SeverityPoint, ...]
 
     def parameters(self) -> dict[str, float]:
-        chosen = next(each for each in self.candidates if each.family == self.model.type)
-        others = _aics(self.candidates, "severity")
-        return {**chosen.parameters("severity"), "severity.events": float(self.events), **others}
-
-
-SizeFit = SeverityFit
+        sample = figures({"events": self.events, "rounding": self.rounding}, "severity")
+        return self.candidates[0].parameters("severity") | sample | _aics(self.candidates, "severity")
 
 
 class CountPoint(Spec):
@@ -107,11 +110,10 @@ class ArrivalFit(Spec):
     points: tuple[CountPoint, ...]
 
     def parameters(self) -> dict[str, float]:
-        chosen = next(each for each in self.candidates if each.family == self.model.type)
         span = figures({"events": self.events, "years": self.years}, "arrivals")
         season = {"weights": self.season and self.season.weights, "standard_errors": self.season_errors}
         others = _aics(self.candidates, "arrivals")
-        return chosen.parameters("arrivals") | span | figures(season, "season") | others
+        return self.candidates[0].parameters("arrivals") | span | figures(season, "season") | others
 
 
 class GumbelFit(Spec):
@@ -123,7 +125,9 @@ class GumbelFit(Spec):
     log_likelihood: float | None = None
     aic: float | None = None
     anderson_darling: float
+    anderson_darling_p_value: float | None = None
     ks: float
+    ks_p_value: float | None = None
     standard_errors: dict[str, float]
     alternatives: tuple[GumbelJump, ...]
     warnings: tuple[str, ...]
@@ -249,25 +253,130 @@ class SmileFit(Spec):
         return figures({**model.pop("losses"), **model, **plain, **counts})
 
 
-Fit = Annotated[SeverityFit | ArrivalFit | GumbelFit | ReturnFit | SmileFit, ByType]
+class BacktestYear(Spec):
+    """A year's forecast, from the years before it, and what happened.
+
+    `percentile` is the forecast chance of a total below `loss`, from 0 to 1, with half of any atom.
+    """
+
+    year: int
+    arrivals: Arrivals
+    severity: Severity
+    events: int
+    forecast_events: float
+    loss: float
+    percentile: float
+    point_50: float
+    point_90: float
+    point_99: float
 
 
-class PremiumFit(Spec):
-    """The market price of risk, and the model's price of each quoted contract under it."""
+class Exceedances(Spec):
+    """The years above one point of their forecasts, and the binomial chance of so many or more."""
 
-    multiple: float
-    prices: tuple[float, ...]
-    largest_miss: float
+    years: int
+    expected: float
+    p_value: float
+
+
+class EventCount(Spec):
+    """The events of all the tested years against their forecasts, with a two-sided p-value."""
+
+    actual: int
+    forecast: float
+    ratio: float
+    p_value: float
+
+
+class Backtest(Spec):
+    """`skipped` gives the reason for each year that could not be forecast."""
+
+    type: Literal["backtest"] = "backtest"
+    years: tuple[BacktestYear, ...]
+    skipped: dict[str, str]
+    above_90: Exceedances
+    above_99: Exceedances
+    events: EventCount
+    failed: bool
     warnings: tuple[str, ...]
 
-    def applied(self, model: M) -> M:
-        from catrisk_models.calibration.premium import with_multiple
+    def parameters(self) -> dict[str, float]:
+        span = {"years": len(self.years), "first_year": self.years[0].year}
+        return figures(self.model_dump(exclude={"years"}) | span, "backtest")
 
-        return with_multiple(model, self.multiple)
+
+class YearlyTotalsFit(Spec):
+    """`model` is the distribution of a year's total loss, given that the year has one."""
+
+    type: Literal["yearly_totals"] = "yearly_totals"
+    model: Severity
+    years: int
+    quiet_years: int
+    candidates: tuple[SeverityCandidate, ...]
+    warnings: tuple[str, ...]
 
     def parameters(self) -> dict[str, float]:
-        return {
-            "premium.multiple": self.multiple,
-            "premium.quotes": float(len(self.prices)),
-            "premium.largest_miss": self.largest_miss,
-        }
+        counts = figures({"years": self.years, "quiet_years": self.quiet_years}, self.type)
+        return self.candidates[0].parameters(self.type) | counts | _aics(self.candidates, self.type)
+
+
+class ExtremeValue(Spec):
+    """P(M ≤ y) = exp(−(1 + shape·(y − location)/scale)^(−1/shape)), a Gumbel distribution at shape 0."""
+
+    location: float
+    scale: float
+    shape: float
+
+
+class BlockMaximaFit(Spec):
+    """The distribution of a year's largest loss, and the likelihood-ratio test that it is a Gumbel one."""
+
+    type: Literal["block_maxima"] = "block_maxima"
+    model: ExtremeValue
+    standard_errors: dict[str, float]
+    log_likelihood: float
+    gumbel: ExtremeValue
+    gumbel_log_likelihood: float
+    gumbel_p_value: float
+    years: int
+    quiet_years: int
+    warnings: tuple[str, ...]
+
+    def parameters(self) -> dict[str, float]:
+        plain = self.plain()
+        return figures({**plain.pop("model"), **plain}, self.type)
+
+
+class DevelopmentFit(Spec):
+    """`model` is the `development` of a model, or its `reestimation`. A figure that was held has no error."""
+
+    type: Literal["development", "reestimation"]
+    model: Development
+    standard_errors: dict[str, float]
+    log_likelihood: float
+    revisions: int
+    series: int
+    alternatives: tuple[Development, ...]
+    warnings: tuple[str, ...]
+
+    def answer(self) -> dict[str, Any]:
+        """What `catrisk fit development` and `catrisk fit reestimation` print as JSON."""
+        return self.model_dump(mode="json", exclude={"type"})
+
+    def parameters(self) -> dict[str, float]:
+        plain = self.model_dump(exclude={"alternatives"})
+        return figures({**plain.pop("model"), **plain}, self.type)
+
+
+Fit = Annotated[
+    SeverityFit
+    | ArrivalFit
+    | GumbelFit
+    | ReturnFit
+    | SmileFit
+    | Backtest
+    | YearlyTotalsFit
+    | BlockMaximaFit
+    | DevelopmentFit,
+    ByType,
+]

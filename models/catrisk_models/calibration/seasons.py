@@ -31,6 +31,7 @@ class Timeline:
     new_years: Indices
     days: Indices
     season: MonthlyWeights | None
+    end: datetime.date
 
     @property
     def length(self) -> float:
@@ -57,21 +58,19 @@ def timeline(sample: ArrivalSample) -> Timeline:
     days = np.sort(np.array([(date - sample.start).days for date in sample.dates], dtype=np.int64))
     new_years = np.concatenate([[0], 1 + np.flatnonzero(years[1:] != years[:-1]), [len(span)]])
     if not sample.season:
-        return Timeline(np.arange(len(span) + 1) / DAYS_A_YEAR, new_years, days, None)
+        return Timeline(np.arange(len(span) + 1) / DAYS_A_YEAR, new_years, days, None, sample.end)
     if len(span) < DAYS_A_YEAR:
         raise FitError(f"too short a history for a season: {len(span)} days, where it needs a year")
-    # Months are twelfths of the year, as they are in pricing, so a day can straddle two.
-    first, following = years.astype(span.dtype), (years + 1).astype(span.dtype)
-    months_a_day = 12 / (following - first).astype(float)
-    dawns = (span - first).astype(float) * months_a_day
-    months = (dawns + months_a_day / 2).astype(np.int64)
-    season = _smooth(np.bincount(months[days], minlength=12), np.bincount(months, minlength=12))
-    elapsed = np.interp([dawns, dawns + months_a_day], np.arange(13), np.append(0, np.cumsum(season.weights)))
-    midnights = np.append(0, np.cumsum((elapsed[1] - elapsed[0]) / months_a_day)) / DAYS_A_YEAR
-    return Timeline(midnights, new_years, days, season)
+    # A month's weight is spread evenly over its days, as it is in pricing.
+    starts = span.astype("datetime64[M]")
+    months = (starts - years).astype(np.int64)
+    shares = 1 / ((starts + 1).astype(span.dtype) - starts.astype(span.dtype)).astype(float)
+    season = _smooth(np.bincount(months[days], minlength=12), np.bincount(months, shares, minlength=12))
+    midnights = np.append(0, np.cumsum(season.weights[months] * shares)) / 12
+    return Timeline(midnights, new_years, days, season, sample.end)
 
 
-def _smooth(counts: Indices, exposures: Indices) -> MonthlyWeights:
+def _smooth(counts: Indices, exposures: Array) -> MonthlyWeights:
     """Poisson likelihood less half the squared steps in log-rate from each month to the next.
 
     The penalty weighs about as much as two events a month: it keeps empty months possible,

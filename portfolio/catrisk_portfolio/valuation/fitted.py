@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 
-from catrisk_models.calibration.inputs import ArrivalSample, Sample
-from catrisk_models.calibration.premium import solve_multiple
+from catrisk_models.calibration.inputs import ArrivalSample, Implied, Sample
+from catrisk_models.calibration.premium import PremiumFit, solve_quotes
 from catrisk_models.calibration.results import (
     ArrivalFit,
+    DevelopmentFit,
     Fit,
     GumbelFit,
-    PremiumFit,
     ReturnFit,
     SeverityFit,
     SmileFit,
 )
 from catrisk_models.spec.arrivals import Poisson
+from catrisk_models.spec.base import parse
 from catrisk_models.spec.request import Request
 from catrisk_portfolio.books.assembly import Pieces
 from catrisk_portfolio.books.config import ModelTerms
@@ -42,9 +43,11 @@ def pieces_of(fit: Fit, sample: Sample, terms: ModelTerms) -> list[Pieces]:
         case SmileFit():
             shares = [model.plain() for model in (fit.model, *fit.alternatives)]
             return [Pieces(losses=share.pop("losses"), fields=share) for share in shares]
+        case DevelopmentFit():
+            return [Pieces({fit.type: each.plain()}) for each in (fit.model, *fit.alternatives)]
     return [Pieces()]
 
 
 def fit_quotes(terms: ModelTerms, quoted: Sequence[tuple[Request, float]]) -> PremiumFit:
     """The parameters that the book solves for from quoted prices."""
-    return solve_multiple(quoted)
+    return solve_quotes(quoted, parse(tuple[Implied, ...], terms.fit.implied or ("multiple",)))

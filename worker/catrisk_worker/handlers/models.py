@@ -4,6 +4,7 @@ from catrisk_db.database import Database
 from catrisk_db.documents import fetch
 from catrisk_db.queue.leases import Claim, Need, Outcome
 from catrisk_models.calibration.fit import calibrate
+from catrisk_models.calibration.requests import FIT_REQUESTS
 from catrisk_models.calibration.results import Fit
 from catrisk_models.spec.base import parse
 from catrisk_worker.stored.inputs import day_of, positions_of, state_of, why_not
@@ -14,6 +15,14 @@ def calibration(database: Database, claim: Claim) -> Outcome:
     sample = day_of(database, claim.payload).samples(claim.payload["model"])[claim.payload["role"]]
     outcome = Outcome()
     outcome.result = outcome.documents.add(calibrate(sample).plain())
+    return outcome
+
+
+def requested_fit(database: Database, claim: Claim) -> Outcome:
+    """A job's one task, whose data came with the request."""
+    request = parse(FIT_REQUESTS[claim.kind], fetch(database, claim.payload["fit"]))
+    outcome = Outcome()
+    outcome.result = outcome.documents.add(request.answer())
     return outcome
 
 

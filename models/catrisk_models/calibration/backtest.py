@@ -14,9 +14,9 @@ from catrisk_models import pricing
 from catrisk_models.calibration.arrivals import choose_arrivals, count_p_value
 from catrisk_models.calibration.catalogue import Catalogue, select_catalogue
 from catrisk_models.calibration.goodness import REJECTION_LEVEL
-from catrisk_models.calibration.inputs import BacktestSample, EventList
+from catrisk_models.calibration.inputs import ArrivalMethod, BacktestSample, EventList
 from catrisk_models.calibration.results import Backtest, BacktestYear, EventCount, Exceedances
-from catrisk_models.calibration.severities import choose_severity, fit_gumbel
+from catrisk_models.calibration.severities import choose_severity, gumbel_moments, ranked_losses
 from catrisk_models.distributions.perils import peril_of
 from catrisk_models.errors import CatriskError, FitError
 from catrisk_models.spec.arrivals import Arrivals
@@ -26,7 +26,8 @@ from catrisk_models.spec.request import Request
 from catrisk_models.spec.severities import Gumbel, Severity
 
 FEWEST_EARLIER_YEARS = 5
-USUAL_YEARS, USUAL_EARLIER_YEARS, USUAL_EARLIER_LOSSES = 30, 10, 10
+USUAL_YEARS, USUAL_YEARS_WITH_MMPP = 30, 10
+USUAL_EARLIER_YEARS, USUAL_EARLIER_LOSSES = 10, 10
 
 _POINTS = (0.5, 0.9, 0.99)
 _TIE = 1e-9
@@ -39,13 +40,17 @@ class _Forecast(NamedTuple):
     doubt: float
 
 
-def usual_first_year(listed: EventList) -> int | None:
-    """Where a backtest starts if nobody says: up to 30 years back, after ten years and ten losses."""
+def usual_first_year(listed: EventList, method: ArrivalMethod) -> int | None:
+    """Where a backtest starts if nobody says: up to 30 years back, after ten years and ten losses.
+
+    A Markov-modulated fit takes longer than all the others together, so with one it goes back ten.
+    """
+    reach = USUAL_YEARS_WITH_MMPP if "mmpp" in method.candidates else USUAL_YEARS
     years, dates = listed.whole_years, sorted(select_catalogue(listed).dates)
     if len(dates) < USUAL_EARLIER_LOSSES:
         return None
     enough = dates[USUAL_EARLIER_LOSSES - 1].year + 1
-    first = max(years.stop - USUAL_YEARS, years.start + USUAL_EARLIER_YEARS, enough)
+    first = max(years.stop - reach, years.start + USUAL_EARLIER_YEARS, enough)
     return first if first in years else None
 
 
@@ -105,7 +110,7 @@ def _forecast(sample: BacktestSample, year: int, previous: BacktestYear | None) 
     peril = peril_of(losses)
     mean = peril.events(1.0)
     nudge = 1e-3 / max(mean, 1e-3)
-    quiet, *near = peril.generating((1.0,))(np.array([-1.0, -nudge, nudge]))[0].real.tolist()
+    quiet, *near = peril.generating((1.0,))(np.array([[-1.0, -nudge, nudge]]))[0].real.tolist()
     doubt = max(math.log(near[0] * near[1]) / nudge**2, 0.0) + (relative_error * mean) ** 2
 
     exceeds = _exceedance(losses)
@@ -142,8 +147,8 @@ def _severity(sample: BacktestSample, earlier: Catalogue) -> Severity:
     if sample.given_severity:
         return sample.given_severity
     if sample.gumbel:
-        jump = fit_gumbel(earlier.gumbel(1.0)).model
-        return Gumbel(location=jump.location, scale=jump.scale, floor=earlier.floor)
+        location, scale = map(float, gumbel_moments(ranked_losses(earlier.losses)))
+        return Gumbel(location=location, scale=scale, floor=earlier.floor)
     return choose_severity(earlier.severity(sample.severity)).replace(cap=sample.cap)
 
 

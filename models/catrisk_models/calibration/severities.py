@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -61,6 +62,7 @@ def fit_severity(sample: SeveritySample, subject: str = "losses") -> SeverityFit
     )
 
 
+@lru_cache(maxsize=1)  # a backtest asks again after each quiet year
 @np.errstate(all="ignore")
 def choose_severity(sample: SeveritySample) -> Severity:
     """The model of `fit_severity`, without its tests and alternatives."""
@@ -73,7 +75,7 @@ def _families(sample: SeveritySample, record: Record) -> dict[str, SeverityFamil
 
 
 def _record(sample: SeveritySample) -> Record:
-    losses = _ranked(sample.losses, f" of at least {sample.floor:,.12g}" if sample.floor else "")
+    losses = ranked_losses(sample.losses, f" of at least {sample.floor:,.12g}" if sample.floor else "")
     factors = np.array(sample.factors or np.ones(len(losses)))[np.argsort(sample.losses, kind="stable")]
     floor = sample.floor
     rounding = rounding_of(losses / factors, floor / factors.max(), sample.rounding)
@@ -108,7 +110,7 @@ def _gumbel_uniforms(values: Array) -> Array:
 
 @np.errstate(all="ignore")
 def fit_gumbel(sample: GumbelSample) -> GumbelFit:
-    losses = _ranked(sample.losses)
+    losses = ranked_losses(sample.losses)
     jumps = losses / sample.unit
     location, scale = map(float, gumbel_moments(jumps))
     reduced = (jumps - location) / scale
@@ -160,7 +162,7 @@ def fit_gumbel(sample: GumbelSample) -> GumbelFit:
     )
 
 
-def _ranked(losses: Sequence[float], which: str = "") -> Array:
+def ranked_losses(losses: Sequence[float], which: str = "") -> Array:
     """The losses in rising order, if a distribution with two parameters can be fitted to them."""
     ranked = np.sort(np.array(losses, dtype=float))
     if len(ranked) < FEWEST_LOSSES:

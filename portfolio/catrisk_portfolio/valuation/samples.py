@@ -116,7 +116,7 @@ def _draw_catalogue(sampling: Sampling, known: MarketData, model_id: str, date: 
         sampling.samples[role] = parse(YearsSample, {"type": role, "listed": years})
     if fit.backtest is False or not (fit.backtest or _is_observed(known, terms)):
         return
-    if first_year := fit.backtest or usual_first_year(years):
+    if first_year := fit.backtest or usual_first_year(years, method):
         fields = {"listed": years, "first_year": first_year, "arrivals": method, "severity": severities}
         sampling.samples["backtest"] = parse(BacktestSample, fields | _given_losses(terms))
 

@@ -14,7 +14,7 @@ from catrisk_models import pricing
 from catrisk_models.calibration.arrivals import choose_arrivals, count_p_value
 from catrisk_models.calibration.catalogue import Catalogue, select_catalogue
 from catrisk_models.calibration.goodness import REJECTION_LEVEL
-from catrisk_models.calibration.inputs import ArrivalMethod, BacktestSample, EventList
+from catrisk_models.calibration.inputs import DAYS_A_YEAR, ArrivalMethod, BacktestSample, EventList
 from catrisk_models.calibration.results import Backtest, BacktestYear, EventCount, Exceedances
 from catrisk_models.calibration.severities import choose_severity, gumbel_moments, ranked_losses
 from catrisk_models.distributions.perils import peril_of
@@ -102,7 +102,7 @@ def _forecast(sample: BacktestSample, year: int, previous: BacktestYear | None) 
     if any(date.year == year for date in later.pending):
         raise FitError("the loss of one of its events is not known yet")
     arrivals, relative_error = _arrivals(sample, earlier)
-    losses = Losses(arrivals=arrivals, severity=_severity(sample, earlier))
+    losses = Losses(arrivals=arrivals, severity=_severity(sample, earlier)).on(eve)
     happened = [min(loss, losses.severity.cap or math.inf) for loss in later.of_year(year)]
     total = math.fsum(happened)
 
@@ -137,7 +137,8 @@ def _forecast(sample: BacktestSample, year: int, previous: BacktestYear | None) 
 def _arrivals(sample: BacktestSample, earlier: Catalogue) -> tuple[Arrivals, float]:
     """The model, and the relative standard error of its count for the next year."""
     if sample.given_arrivals:
-        return sample.given_arrivals, 0.0
+        years = (earlier.listed.end - (sample.given_on or earlier.listed.end)).days / DAYS_A_YEAR
+        return sample.given_arrivals.aged(years, years), 0.0
     estimate = choose_arrivals(earlier.arrivals(sample.arrivals))
     slope = approx_fprime(estimate.x, estimate.family.risks(estimate.x)[0], 1e-6).ravel()
     return estimate.family.model(estimate.x), math.sqrt(max(slope @ estimate.covariance @ slope, 0))

@@ -155,7 +155,8 @@ class GumbelSample(Spec):
 class BacktestSample(Spec):
     """A list that ends with a whole year, and how a model is fitted to the years before each.
 
-    What the model states outright is `given`, and is not fitted. `gumbel` fits the severity by moments.
+    What the model states outright is `given`, and is not fitted; arrivals that are `given_on` a date are
+    aged from it. `gumbel` fits the severity by moments.
     """
 
     type: Literal["backtest"] = "backtest"
@@ -166,6 +167,7 @@ class BacktestSample(Spec):
     gumbel: Flag = False
     cap: Positive | None = None
     given_arrivals: Arrivals | None = None
+    given_on: datetime.date | None = None
     given_severity: Severity | None = None
 
 

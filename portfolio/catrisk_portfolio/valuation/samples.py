@@ -154,7 +154,7 @@ def _given_losses(terms: ModelTerms) -> dict[str, Any]:
     if terms.type != "exponential_index":
         severity = terms.own_losses.get("severity", {})
         given = {"cap": severity.get("cap")} if terms.fits_sizes else {"given_severity": severity}
-        return given | {"given_arrivals": terms.own_losses.get("arrivals")}
+        return given | {"given_arrivals": terms.own_losses.get("arrivals"), "given_on": terms.as_of}
     given = {"gumbel": True}
     if not terms.fits_arrivals:
         given["given_arrivals"] = {"type": "poisson", "rate": terms.given["intensity"]}

@@ -5,7 +5,10 @@ import datetime as dt
 import numpy as np
 from scipy import stats
 
+from catrisk_models import pricing
 from catrisk_models.calibration.inputs import ArrivalSample, Chain, Quote, ReturnSample
+from catrisk_models.spec.base import parse
+from catrisk_models.spec.request import Request
 
 START = dt.date(1975, 1, 1)
 TODAY = dt.date(2025, 3, 3)
@@ -59,3 +62,34 @@ def quotes(days=30, dividend_yield=0.0, strikes=range(85, 116, 5)):
 
 def chain(listed=None, **settings):
     return Chain(date=TODAY, quotes=quotes() if listed is None else listed, spot=100, rate=0.04, **settings)
+
+
+def developed(ages, random, volatility, decay, drift, first=100.0):
+    """An estimate at each age."""
+    clocks = -np.diff(np.exp(-decay * np.asarray(ages))) / decay
+    steps = random.normal((drift - volatility**2 / 2) * clocks, volatility * np.sqrt(clocks))
+    return (first * np.exp(np.append(0, np.cumsum(steps)))).tolist()
+
+
+def quoted_index(**truth):
+    """A model without its risk load, and the exact prices of options under a `premium` and `reestimation`."""
+    losses = {
+        "arrivals": {"type": "poisson", "rate": 3},
+        "severity": {"type": "gamma", "shape": 2, "scale": 5},
+    }
+    model, market = {"type": "loss_index", "losses": losses}, {"rate": 0.03}
+    priced = model | {
+        "losses": losses | {"premium": truth.get("premium")},
+        "reestimation": truth.get("reestimation"),
+    }
+    options = [
+        {"type": "index_option", "right": "call", "strike": strike, "loss_period_end": 1, "expiry": expiry}
+        for strike in (20, 50, 90)
+        for expiry in (1, 1.3, 2)
+    ]
+    requests = (parse(Request, {"instrument": each, "model": priced, "market": market}) for each in options)
+    listed = [
+        {"instrument": each, "price": pricing.price(asked).price}
+        for each, asked in zip(options, requests, strict=True)
+    ]
+    return {"model": model, "market": market, "quotes": listed}

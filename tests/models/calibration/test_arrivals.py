@@ -5,13 +5,17 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.linalg import expm
+from scipy.optimize import curve_fit
 from scipy.special import gammaln
 
+from catrisk_models import pricing
+from catrisk_models.calibration.arrivals import fit_arrivals
 from catrisk_models.calibration.fit import calibrate
 from catrisk_models.calibration.inputs import ARRIVAL_FAMILIES, ArrivalSample
 from catrisk_models.calibration.results import Fit, figures
 from catrisk_models.errors import FitError, InputError
 from catrisk_models.spec.base import parse
+from catrisk_models.spec.request import Request
 from tests.models.calibration.simulated import START, days_sample, regimes
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -39,6 +43,10 @@ PROCESSES = {
         lambda seed: np.diff(900 * (1 - np.exp(-0.15 * T)) / (1 + 12 * np.exp(-0.15 * T))),
     ),
     "negative_binomial": ({"rate": 12, "dispersion": 0.3}, lambda seed: 12 / 365 * yearly_draws(seed)),
+    "negative_binomial_trend": (
+        {"rate": 20, "growth": 0.04, "dispersion": 0.3},
+        lambda seed: np.diff(500 * np.exp(0.04 * (T - YEARS))) * yearly_draws(seed),
+    ),
     "mmpp": (
         {"rates.1": 4, "rates.2": 30, "generator.1.2": 0.8, "generator.2.1": 1.5},
         lambda seed: regimes([4, 30], SWITCHING, DAYS, seed + 100),
@@ -94,8 +102,8 @@ def test_the_negative_binomial_likelihood_is_of_yearly_counts_and_uniform_times_
     fit = calibrate(sample)
     by_year = Counter(date.year - START.year for date in sample.dates)
     counts, lengths = np.array([by_year[year] for year in range(YEARS)]), np.bincount(YEAR) / 365
-    law = stats.nbinom(1 / fit.model.dispersion, 1 / (1 + fit.model.dispersion * fit.model.rate * lengths))
-    expected = np.sum(law.logpmf(counts) + gammaln(counts + 1) - counts * np.log(lengths))
+    yearly = stats.nbinom(1 / fit.model.dispersion, 1 / (1 + fit.model.dispersion * fit.model.rate * lengths))
+    expected = np.sum(yearly.logpmf(counts) + gammaln(counts + 1) - counts * np.log(lengths))
     assert fit.candidates[0].log_likelihood == pytest.approx(expected)
 
 
@@ -138,7 +146,7 @@ def test_a_season_is_recovered_on_top_of_a_family(family):
     assert np.abs((fit.season.weights - weights) / fit.season_errors).max() < 3.5
     assert np.abs(scores(fit, truth)).max() < 3
     assert fit.candidates[0].aic < calibrate(sample.replace(season=False)).candidates[0].aic
-    assert fit.season.start == pytest.approx((sample.end.timetuple().tm_yday - 1) / 365)
+    assert fit.season.start == pytest.approx(sample.end.timetuple().tm_yday / 365)
 
 
 def test_a_season_that_is_not_there_costs_aic():
@@ -178,3 +186,50 @@ def test_degenerate_catalogues_name_the_cause():
         calibrate(one.replace(season=True))
     with pytest.raises(InputError, match="states"):
         parse(ArrivalSample, {**one.plain(), "states": 1})
+
+
+def test_a_fitted_negative_binomial_is_priced_with_a_draw_for_each_year():
+    sample = simulate("negative_binomial").replace(end=dt.date(2014, 12, 31))
+    arrivals = calibrate(sample).model
+    bond = {"type": "cat_bond", "face": 1, "attachment": 25.5, "basis": "annual", "expiry": 3}
+    losses = {"arrivals": arrivals, "severity": {"type": "fixed", "size": 1}}
+    request = {"instrument": bond, "model": {"type": "loss_index", "losses": losses}, "market": {"rate": 0}}
+    a_year = stats.nbinom(1 / arrivals.dispersion, 1 / (1 + arrivals.dispersion * arrivals.rate))
+    assert pricing.price(parse(Request, request)).price == pytest.approx(a_year.cdf(25) ** 3, abs=1e-7)
+
+
+def test_the_bootstrap_passes_the_true_process_and_rejects_a_constant_rate():
+    for family in ("log_linear", "negative_binomial"):
+        assert fit_arrivals(simulate(family), bootstrap=True).candidates[0].anderson_darling_p_value > 0.05
+    wrong = fit_arrivals(simulate("log_linear", candidates=["poisson"]), bootstrap=True)
+    assert wrong.candidates[0].anderson_darling_p_value == 1 / 200
+    assert "fits the event dates poorly" in wrong.warnings[-1]
+
+
+def test_least_squares_agrees_with_a_general_curve_fitter():
+    sample = simulate("inflection_s", least_squares=True)
+    times = np.cumsum(np.bincount(YEAR)) / 365
+    counts = np.cumsum(np.bincount([date.year - START.year for date in sample.dates]))
+
+    def curve(t, a, b, beta):
+        return a * (1 - np.exp(-b * t)) / (1 + beta * np.exp(-b * t))
+
+    expected, _ = curve_fit(curve, times, counts, (900, 0.15, 12))
+    fit = calibrate(sample)
+    assert (fit.model.a, fit.model.b, fit.model.beta) == pytest.approx(expected, rel=1e-4)
+    assert fit.candidates[0].squared_error == pytest.approx(np.sum((curve(times, *expected) - counts) ** 2))
+
+
+def test_least_squares_errors_allow_for_cumulative_counts():
+    fits = [calibrate(simulate("goel_okumoto", seed, least_squares=True)) for seed in range(20)]
+    misses = np.array([scores(fit, PROCESSES["goel_okumoto"][0]) for fit in fits])
+    assert 0.7 < np.sqrt(np.mean(misses**2)) < 1.4
+    slower, faster = fits[0].alternatives
+    assert slower.b > fits[0].model.b > faster.b
+
+
+def test_least_squares_needs_a_curve_and_five_years():
+    with pytest.raises(InputError, match="mmpp is not one"):
+        parse(ArrivalSample, simulate("mmpp").plain() | {"least_squares": True})
+    with pytest.raises(FitError, match="needs 5 years of counts, and there are 2"):
+        calibrate(days_sample(np.full(700, 0.1), 0, least_squares=True))

@@ -4,9 +4,11 @@ import pytest
 
 from catrisk_models import pricing
 from catrisk_models.calibration.premium import solve_multiple, with_multiple
+from catrisk_models.calibration.requests import QuotesFitRequest
 from catrisk_models.errors import FitError
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.request import Request
+from tests.models.calibration.simulated import quoted_index
 
 PERIL = {"arrivals": {"type": "poisson", "rate": 0.5}, "severity": {"type": "gamma", "shape": 1, "scale": 10}}
 WARRANTY = {"type": "ilw", "limit": 100, "attachment": 20, "expiry": 1, "basis": "occurrence"}
@@ -57,3 +59,31 @@ def test_quotes_that_disagree_give_a_compromise_and_a_warning():
 def test_quotes_that_give_no_multiple_name_the_cause(quotes, cause):
     with pytest.raises(FitError, match=cause):
         solve_multiple(quotes)
+
+
+def implied(asked, *names):
+    return parse(QuotesFitRequest, asked | {"implied": names}).answer()
+
+
+def test_the_change_of_measure_and_the_reestimation_are_recovered_from_option_prices():
+    premium, reestimation = {"multiple": 1.4, "tilt": 0.03}, {"volatility": 0.45, "decay": 2, "drift": 0.1}
+    fit = implied(quoted_index(premium=premium, reestimation=reestimation), *premium, *reestimation)
+    assert fit["implied"] == pytest.approx(premium | reestimation, rel=1e-4)
+    assert fit["model"]["losses"]["premium"] == pytest.approx(premium, rel=1e-4)
+    assert fit["model"]["reestimation"] == pytest.approx(reestimation, rel=1e-4)
+    assert fit["warnings"] == []
+
+
+def test_a_heavy_tail_bounds_the_tilt_at_zero_and_the_fit_says_so():
+    asked = quoted_index(premium={"tilt": 0.08})
+    asked["model"]["losses"]["severity"] = {"type": "lognormal", "mu": 2, "sigma": 0.4}
+    fit = implied(asked | {"quotes": asked["quotes"][::3]}, "multiple", "tilt")
+    assert "ends on a bound: tilt is 0" in fit["warnings"][0]
+
+
+def test_quotes_that_cannot_determine_a_parameter_are_refused():
+    asked = quoted_index(premium={"multiple": 1.4})
+    with pytest.raises(FitError, match="needs 2 quotes, and there are 1"):
+        implied(asked | {"quotes": asked["quotes"][:1]}, "multiple", "tilt")
+    with pytest.raises(FitError, match="do not determine volatility"):
+        implied(asked | {"quotes": asked["quotes"][::3]}, "multiple", "volatility")

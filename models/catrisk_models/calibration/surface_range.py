@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.special import gammaln, ndtr
 
-from catrisk_models.calibration.arrays import Array
+from catrisk_models.calibration.arrays import Array, Indices
 from catrisk_models.calibration.surface import Surface, descend
 
 RELAXED = np.array([0, 0, 0, 1 / 0.7, 1 / 0.7])
@@ -18,8 +18,8 @@ STEP = 0.15
 
 # Years, strike over forward, and trigger in mean events: 0 is any event, and a plain put has none.
 _PUTS = np.array([(1, 1, 1), (1, 1, 0), (1, 1, 3), (1, 0.6, 0), (3, 1, 1), (1, 1, -1)], dtype=float)
-_MOST_STEPS = 30
-_STIFFNESS = 30.0
+_MOST_STEPS, _MOST_INTERPOLATIONS = 30, 8
+_STIFFNESS = 4.5
 _NUDGE = 1e-5
 _COUNTS = np.arange(1.0, 25.0)[:, None]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -29,16 +29,20 @@ def extremes(surface: Surface, best: Array) -> Array:
     """The best point without the anchor, then those where each typical put is cheapest, and dearest."""
     relaxed = partial(surface.residuals, pulls=RELAXED)
     centre, (lowest,) = descend(relaxed, best[None], steps=40, gain=1e-6)
-    puts, signs = np.tile(_PUTS, (2, 1)), np.repeat([-1, 1], len(_PUTS))
+    puts = np.tile(_PUTS, (2, 1))
+    # The quotes hold a plain put within a few percent.
+    strides = np.repeat([-STEP, STEP], len(_PUTS)) / np.where(puts[:, 2] < 0, 10, 1)
     volatility = surface.integrals.volatility
 
-    def refit(x: Array, own: Array, goals: Array) -> tuple[Array, Array]:
+    def refit(x: Array, rows: Indices, goals: Array) -> tuple[Array, Array]:
         """The best points at which each put has its goal as its log-price, and √(the rise in Q) there."""
 
         def residuals(x: Array) -> Array:
-            logs = _log_prices(x[:, None] + _NUDGE * np.eye(6, 5, k=-1), volatility, own[:, None])
+            logs = _log_prices(x[:, None] + _NUDGE * np.eye(6, 5, k=-1), volatility, puts[rows, None])
             miss = np.column_stack([logs[:, 0] - goals, (logs[:, 1:] - logs[:, :1]) / _NUDGE])
-            return np.concatenate([relaxed(x), _STIFFNESS * miss[:, :, None]], axis=2)
+            return np.concatenate(
+                [relaxed(x), (_STIFFNESS / np.abs(strides[rows, None]) * miss)[:, :, None]], axis=2
+            )
 
         x = descend(residuals, x, steps=8, gain=3e-3)[0]
         left = relaxed(x)[:, 0]
@@ -48,7 +52,7 @@ def extremes(surface: Surface, best: Array) -> Array:
     outside, outside_rise = inside.copy(), np.zeros(len(puts))
     start = _log_prices(inside, volatility, puts)
 
-    def keep(rows: Array, x: Array, rise: Array) -> None:
+    def keep(rows: Indices, x: Array, rise: Array) -> None:
         beyond = rise > RISE
         inside[rows[~beyond]], inside_rise[rows[~beyond]] = x[~beyond], rise[~beyond]
         outside[rows[beyond]], outside_rise[rows[beyond]] = x[beyond], rise[beyond]
@@ -56,17 +60,21 @@ def extremes(surface: Surface, best: Array) -> Array:
     for step in range(1, _MOST_STEPS + 1):
         if not (rows := np.flatnonzero(outside_rise == 0)).size:
             break
-        keep(rows, *refit(inside[rows], puts[rows], start[rows] + signs[rows] * step * STEP))
+        keep(rows, *refit(inside[rows], rows, start[rows] + step * strides[rows]))
 
     # A put that reached no edge is held by the parameters' bounds. The others are interpolated to theirs.
     ends = inside.copy()
-    if (rows := np.flatnonzero(outside_rise)).size:
-        for _ in range(2):
-            share = (RISE - inside_rise[rows]) / (outside_rise[rows] - inside_rise[rows])
-            near, far = (_log_prices(x[rows], volatility, puts[rows]) for x in (inside, outside))
-            between = inside[rows] + share[:, None] * (outside[rows] - inside[rows])
-            ends[rows], rise = refit(between, puts[rows], near + share * (far - near))
-            keep(rows, ends[rows], rise)
+    rows = np.flatnonzero(outside_rise)
+    for _ in range(_MOST_INTERPOLATIONS):
+        if not rows.size:
+            break
+        share = (RISE - inside_rise[rows]) / (outside_rise[rows] - inside_rise[rows])
+        near, far = (_log_prices(x[rows], volatility, puts[rows]) for x in (inside, outside))
+        between = inside[rows] + share[:, None] * (outside[rows] - inside[rows])
+        ends[rows], rise = refit(between, rows, near + share * (far - near))
+        keep(rows, ends[rows], rise)
+        rows = rows[np.abs(rise - RISE) > 0.02]
+    ends[rows] = inside[rows]
     return np.concatenate([centre, ends])
 
 

@@ -35,7 +35,8 @@ from catrisk_models.spec.base import parse
 from catrisk_models.spec.dynamics import LossIndex
 from catrisk_models.spec.losses import Losses
 from catrisk_portfolio.books.assembly import Pieces, assemble
-from catrisk_portfolio.books.config import ModelTerms, RateAbove
+from catrisk_portfolio.books.config import ModelTerms
+from catrisk_portfolio.books.fit_terms import RateAbove
 from catrisk_portfolio.market.estimates import loss_reports
 from catrisk_portfolio.market.events import matching, named
 from catrisk_portfolio.market.known import QUOTE_COLUMNS, Found, MarketData, Row, nothing_recent

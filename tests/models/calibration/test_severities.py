@@ -213,7 +213,7 @@ def test_rounded_losses_have_the_likelihood_of_their_intervals(smaller_listed, f
     expected = minimize(depth, (0.4, 8), method="Nelder-Mead", options={"xatol": 1e-7}).x
     assert (found.model.shape, found.model.scale) == pytest.approx(expected, rel=1e-4)
     assert (found.rounding, found.model.threshold, found.warnings) == (5, floor, ())
-    assert any("poorly" in text for text in fit(losses, "gpd", rounding=0).warnings)
+    assert any("poorly" in text for text in fit(losses, "gpd", floor=7.5, rounding=0).warnings)
 
 
 @pytest.mark.parametrize(

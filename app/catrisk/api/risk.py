@@ -10,7 +10,7 @@ from catrisk.api.access import Served, reader
 from catrisk.api.errors import documented
 from catrisk.api.histories import add_history_route, row_fields
 from catrisk.api.schemas import Figure, Json
-from catrisk.functions.risk import find_run, heading
+from catrisk.functions.risk import find_run, heading, tag_parts
 from catrisk_db.queries.risk import PARTS, page
 
 router = APIRouter(prefix="/risk", tags=["risk"], dependencies=[Depends(reader)])
@@ -60,5 +60,29 @@ def risk_report(service: Served, asked: Annotated[RiskQuery, Query()]) -> Respon
     return Json(heading(database, run) | parts)
 
 
+class TagQuery(RiskQuery):
+    tag: str = Field(description="The tag by whose values the figures are added up.")
+
+
+class _ByTag(_Heading):
+    model_config = ConfigDict(extra="allow")
+
+    values: list[dict[str, Any]] = Field(description="The value of the book, and of each value of the tag.")
+    warnings: list[str]
+
+
+@router.get("/by-tag", response_model=_ByTag, responses=documented(404))
+def risk_by_tag(service: Served, asked: Annotated[TagQuery, Query()]) -> Response:
+    """One run's risk added up by a tag, with a list for each part, as `catrisk risk --by` gives it.
+
+    It has the losses of each value of the tag only if the night stored them.
+    """
+    run = find_run(service.database, asked.book, asked.date, asked.known_at)
+    parts, warnings = tag_parts(service.database, run, asked.tag, simulate=False)
+    return Json(heading(service.database, run) | parts | {"warnings": warnings})
+
+
 for _part in PARTS.values():
-    add_history_route(router, _part, ("level", "id", "model", "scenario", "measure", "curve"))
+    add_history_route(
+        router, _part, ("level", "id", "model", "scenario", "measure", "curve", "tag", "kind", "catalogue")
+    )

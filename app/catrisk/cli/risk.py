@@ -1,7 +1,8 @@
-"""`catrisk risk` and `catrisk scenario`."""
+"""`catrisk risk`, `catrisk scenario` and `catrisk what-if`."""
 
 import sys
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -44,11 +45,12 @@ def risk(
     part: Annotated[
         Part | None, typer.Option(case_sensitive=False, help="Only this part, with every position.")
     ] = None,
+    by: Annotated[str | None, typer.Option(metavar="TAG", help="Add up by the values of this tag.")] = None,
     known_at: KnownAt = None,
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Show why a book moved, its sensitivities, hedges and scenarios, and what it can lose."""
-    from catrisk.functions.risk import columns_of, find_run, heading, part_rows
+    from catrisk.functions.risk import columns_of, find_run, heading, part_rows, tag_parts
     from catrisk.storage import opened
     from catrisk_db.queries.risk import count
 
@@ -60,15 +62,21 @@ def risk(
         if about["message"]:
             warn(f"{book} on {run.date}: {about['message']}")
         names = [one.value for one in ([part] if part else Part)]
-        parts = {name: part_rows(database, run, name, since, known_at) for name in names}
+        parts: risk_formats.Parts
+        if by is None:
+            parts = {name: part_rows(database, run, name, since, known_at) for name in names}
+        else:
+            parts, doubts = tag_parts(database, run, by, part and part.value, since, known_at)
+            for doubt in doubts:
+                warn(doubt)
         if not since and not any(count(database, run.id, name) for name in names):
             note(
                 f"The run of {run.date} has no such figures: no position has them, or [risk] turns them off."
             )
         if format is Format.TABLE:
-            risk_tables.print_report(about, parts, in_full=part is not None)
+            risk_tables.print_report(about, parts, in_full=part is not None, by=by)
         elif part:
-            print_rows(parts[part], format, columns_of(part, since))
+            print_rows(parts[part], format, columns_of(part, since, by))
         elif format is Format.JSON:
             sys.stdout.writelines(risk_formats.json_report(about, parts))
         else:
@@ -94,6 +102,17 @@ def scenario(
     replay: Annotated[
         int | None, typer.Option(metavar="YEAR", help="A past year's events, all today.")
     ] = None,
+    event_id: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="An event of the loss tables, today, at each one's mean loss."),
+    ] = None,
+    period: Annotated[
+        int | None, typer.Option(metavar="N", help="A period of the period loss tables, all today.")
+    ] = None,
+    catalogue: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The catalogue of that event or period, if several have it."),
+    ] = None,
     model: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Confine the changes to this model. Repeatable.")
     ] = None,
@@ -111,6 +130,9 @@ def scenario(
         "size_factor": size_factor,
         "event": None if event is None else _event(event),
         "replay": replay,
+        "event_id": event_id,
+        "period": period,
+        "catalogue": catalogue,
         "models": model or None,
     }
     with opened() as database:
@@ -123,6 +145,32 @@ def scenario(
     if rows[0]["missing"]:
         warn(f"the scenario {rows[0]['message']}")
         raise typer.Exit(1)
+
+
+def what_if(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A piece of a book: data, models and positions to add, and new quantities."
+        ),
+    ],
+    book: BookName,
+    date: StoredDate = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Show how a proposed deal or a sale would change a run's value and tail risk. Nothing is stored."""
+    from catrisk.functions.risk import find_run, heading
+    from catrisk.functions.what_if import proposal_rows, read_proposal
+    from catrisk.storage import opened
+
+    proposal = read_proposal(file)
+    with opened() as database:
+        run = find_run(database, book, date)
+        about, rows = heading(database, run), proposal_rows(database, run, proposal)
+    if format is Format.TABLE:
+        risk_tables.print_report(about, {"what_if": rows}, in_full=True)
+    else:
+        print_rows(rows, format)
 
 
 def _event(text: str) -> dict[str, str | float]:

@@ -42,11 +42,24 @@ def figure_rows(about: Row, parts: Parts) -> Iterator[Row]:
 
 def _by_figure(part: str, row: Row) -> dict[str, object]:
     """A row of the loss distribution is one figure. What they all share is given with the first."""
-    if part == "exceedance":
+    if part == "drivers":
+        return {"level": row["kind"], "id": row["rank"]} | _without(row, "kind", "rank")
+    if part == "catalogues":
+        return {"level": "catalogue", "id": row["catalogue"]} | _without(row, "catalogue")
+    if row.get("level", "tag") == "tag" and "tag" in row:
+        # One column holds the tag's name too, since a night has several tags.
+        row = {**row, "level": "tag", "id": f"{row['tag']}={row['id']}"}
+    place = {key: row[key] for key in _PLACE if key in row}
+    if "curve" in row:
         name = f"{row['curve']}_1_in_{row['return_period']}"
-    elif part == "losses":
+        place |= {f"{name}_{key}": row[key] for key in ("tail_mean", "tail_mean_error")}
+    elif "measure" in row:
         name = row["measure"]
     else:
-        return dict(row)
-    shared = _OF_THE_SAMPLE if name == "expected_loss" else ()
-    return {key: row[key] for key in shared} | {name: row["loss"], f"{name}_error": row["error"]}
+        return _without(row, "tag")
+    shared = {key: row.get(key) for key in _OF_THE_SAMPLE if name == "expected_loss"}
+    return shared | {name: row["loss"], f"{name}_error": row["error"]} | place
+
+
+def _without(row: Row, *names: str) -> dict[str, object]:
+    return {name: value for name, value in row.items() if name not in names}

@@ -61,8 +61,7 @@ def figures_of(part: str) -> list[str]:
 def stored_marks(database: Database, run_id: int, positions: Collection[str]) -> dict[str, Row]:
     """The rows of the price history for some of a run's positions."""
     prices = schema.RESULTS["prices"]
-    columns = (column for column in prices.columns if column.name != "request")
-    query = sa.select(*columns).where(prices.c.run_id == run_id, prices.c.position.in_(positions))
+    query = sa.select(prices).where(prices.c.run_id == run_id, prices.c.position.in_(positions))
     with database.read() as connection:
         return {row["position"]: dict(row) for row in connection.execute(query).mappings()}
 

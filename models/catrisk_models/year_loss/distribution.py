@@ -1,213 +1,213 @@
-"""A book's losses on simulated paths. A path is the same whichever others are computed with it."""
+"""A book's losses in simulated years. A year is the same whichever others are computed with it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from catrisk_models.engines.monte_carlo.families import Floats
+from catrisk_models.engines.monte_carlo.families import Floats, Integers
 from catrisk_models.errors import AccuracyError, InputError
-from catrisk_models.spec.dynamics import Model
-from catrisk_models.year_loss.draws import Batch, Experience, RealPeril
+from catrisk_models.year_loss.draws import Peril
+from catrisk_models.year_loss.drivers import Drivers
 from catrisk_models.year_loss.measures import Estimate, Tails
-from catrisk_models.year_loss.net_positions import Holding, NetPosition, netted
-from catrisk_models.year_loss.paths import SimulatedPaths, perils_in
-from catrisk_models.year_loss.settlement import gain_in_events, gain_on_paths
-
-BLOCK = 10_000
-"""Paths are shared out in whole blocks."""
+from catrisk_models.year_loss.net_positions import NetPosition
+from catrisk_models.year_loss.paths import SimulatedPaths
+from catrisk_models.year_loss.settlement import year_losses
+from catrisk_models.year_loss.streams import BLOCK, DRAWS_AT_ONCE, Batch, Keys, Sampling, chunk_size
+from catrisk_models.year_loss.table import BookYears, Part, Tally, YearLosses
 
 MAX_DRAWS = 200_000_000
-_DRAWS_AT_ONCE = 500_000
+
+_MOST_REMEMBERED = 4_000_000  # about 80 MB
 
 
-class Sampling(NamedTuple):
-    days: int
-    paths: int
-    seed: int
+class Member(NamedTuple):
+    """What one model brings to a simulation."""
 
-    @property
-    def blocks(self) -> range:
-        return range(-(-self.paths // BLOCK))
-
-    def paths_in(self, blocks: range) -> range:
-        return range(blocks.start * BLOCK, min(blocks.stop * BLOCK, self.paths))
+    perils: Sequence[Peril]
+    net_positions: Sequence[NetPosition]
 
 
-class Sample(NamedTuple):
-    """For each path, the whole loss and the largest that any one of its events would cause alone."""
+class Contribution(NamedTuple):
+    """A position's mean loss in each of the book's tails, and its loss in each of the drivers."""
 
-    aggregate: Floats
-    occurrence: Floats
+    id: str
+    tails: dict[str, Estimate]
+    hits: Floats
 
 
 class Contributions(NamedTuple):
-    """The mean loss in each of the book's tails: of a model, and of each of its positions."""
-
     total: dict[str, Estimate]
-    positions: Iterator[tuple[str, dict[str, Estimate]]]
+    positions: Iterator[Contribution]
 
 
-class _Member(NamedTuple):
-    perils: Sequence[str]
-    net_positions: list[NetPosition]
+class _Unit(NamedTuple):
+    """A contract's `YearLosses`, with years counted from the first of all and events known by their keys."""
+
+    quantities: Mapping[str, float]
+    net: float
+    years: Integers
+    losses: Floats
+    event_years: Integers
+    event_keys: Keys
+    event_losses: Floats
 
 
-class _UnitLosses(NamedTuple):
-    """What one unit of each of a model's stakes loses, on the batch of paths from `start`."""
+class _Crowded(Exception):
+    """The batch has too many events to hold, and must be cut into ones of `size` paths."""
 
-    model: str
-    start: int
-    losses: Iterable[Floats]
-
-
-def sharing_perils(perils: Mapping[str, Sequence[str]]) -> list[list[str]]:
-    """Models, given with the names of their perils, in groups that are independent of each other."""
-    groups: list[list[str]] = []
-    for model, names in perils.items():
-        linked = [
-            group for group in groups if any(name in perils[other] for other in group for name in names)
-        ]
-        groups = [group for group in groups if group not in linked]
-        groups.append(sorted(chain([model], *linked)))
-    return sorted(groups)
+    def __init__(self, size: int) -> None:
+        self.size = size
 
 
-class Group:
-    """The stakes on some models that share perils. Each peril's events are drawn once for them all."""
+def sharing_events(origins: Mapping[str, Iterable[str]]) -> list[list[str]]:
+    """Models, given with the origins of their events, in groups that no event links."""
+    groups: list[tuple[set[str], list[str]]] = []
+    for model, own in origins.items():
+        linked = set(own), [model]
+        for group in [group for group in groups if not group[0].isdisjoint(linked[0])]:
+            groups.remove(group)
+            linked = linked[0] | group[0], linked[1] + group[1]
+        groups.append(linked)
+    return sorted(sorted(models) for _, models in groups)
 
-    def __init__(self, sampling: Sampling) -> None:
-        self._sampling = sampling
-        self._perils: dict[str, RealPeril] = {}
-        self._models: dict[str, _Member] = {}
-        self._remembered: list[_UnitLosses] = []
 
-    def __len__(self) -> int:
-        return sum(len(member.net_positions) for member in self._models.values())
+def refuse_frequent(perils: Iterable[Peril], sampling: Sampling) -> None:
+    draws = sum(peril.draws for peril in perils)
+    if not draws * sampling.paths <= MAX_DRAWS:
+        raise InputError(
+            f"{sampling.paths:,} paths of {draws:,.0f} events each are more than the limit of {MAX_DRAWS:,} "
+            "for one model; lower risk.paths"
+        )
 
-    def add(self, name: str, model: Model, peril_names: Sequence[str], holdings: Iterable[Holding]) -> None:
-        """Adds nothing if it raises a CatriskError."""
-        days, paths, _ = self._sampling
-        with np.errstate(all="ignore"):
-            named = zip(peril_names, perils_in(model), strict=True)
-            perils = {peril: self._perils.get(peril) or RealPeril(losses, days) for peril, losses in named}
-        draws = sum(peril.draws for peril in perils.values())
-        if not draws * paths <= MAX_DRAWS:
-            raise InputError(
-                f"{paths:,} paths of {draws:,.0f} events each are more than the limit of {MAX_DRAWS:,} "
-                "for one model; lower risk.paths"
-            )
-        self._perils |= perils
-        self._models[name] = _Member(peril_names, netted(holdings))
+
+class Simulation:
+    """The years of some `groups` of models. `load` gives a model's member, which is held only while in use.
+
+    With `remember`, and room for it, `sample` keeps each contract's losses for `contributions`.
+    """
+
+    def __init__(
+        self,
+        sampling: Sampling,
+        groups: Sequence[Sequence[str]],
+        load: Callable[[str], Member],
+        *,
+        remember: bool = False,
+    ) -> None:
+        self._sampling, self._groups, self._load = sampling, groups, load
+        self._room = _MOST_REMEMBERED if remember else -1
+        self._remembered = defaultdict[str, list[list[_Unit]]](list)
 
     @np.errstate(all="ignore")
-    def sample(self, blocks: range, *, remember: bool = False) -> Sample:
-        """`remember` keeps each stake's losses, so that `contributions` need not draw these paths again."""
-        return Sample(*np.hstack([self._sample(*drawn, remember) for drawn in self._batches(blocks)]))
+    def sample(self, span: range | None = None) -> BookYears:
+        """Of all the paths, or those in `span`."""
+        span = range(self._sampling.paths) if span is None else span
+        years = BookYears(len(span))
+        for group in self._groups:
+            waiting = [span] if span else []
+            while waiting:
+                batch = Batch(self._sampling, piece := waiting.pop(0))
+                try:
+                    years.include(self._tally(group, batch), piece.start - span.start)
+                except _Crowded as crowded:
+                    waiting[:0] = _cut(piece, crowded.size)
+        return years
 
     @np.errstate(all="ignore")
-    def contributions(self, tails: Tails) -> dict[str, Contributions]:
-        """By model."""
-        totals = {name: tails.no_sums() for name in self._models}
-        units = {name: tails.no_sums(len(member.net_positions)) for name, member in self._models.items()}
-        for name, start, losses in self._remembered or self._drawn_again():
-            total = np.zeros(1)
-            for net_position, sums, of_one in zip(
-                self._models[name].net_positions, units[name], losses, strict=True
-            ):
-                sums += tails.sums(of_one, start)
-                total = total + net_position.net * of_one
-            totals[name] += tails.sums(total, start)
-        return {
-            name: Contributions(
-                tails.averages(totals[name]), _by_position(member.net_positions, units[name], tails)
-            )
-            for name, member in self._models.items()
-        }
-
-    def _sample(self, batch: Batch, perils: Mapping[str, Experience], remember: bool) -> Sample:
-        aggregate = np.zeros(batch.paths)
-        by_event = {name: np.zeros(len(peril.events.size)) for name, peril in perils.items()}
-        for name, simulated in self._simulated(batch, perils):
-            names, net_positions = self._models[name]
-            losses: Iterable[Floats] = _unit_losses(net_positions, simulated)
-            if remember:
-                losses = list(losses)
-                self._remembered.append(_UnitLosses(name, batch.start, losses))
-            aggregate += sum(
-                net_position.net * of_one for net_position, of_one in zip(net_positions, losses, strict=True)
-            )
-            in_events = _event_losses(net_positions, simulated)
-            if not (np.isfinite(aggregate).all() and np.isfinite(in_events).all()):
-                raise AccuracyError(f"the simulated losses on {name} overflow")
-            ends = np.cumsum([len(by_event[peril]) for peril in names])
-            for peril, own in zip(names, np.split(in_events, ends[:-1]), strict=True):
-                by_event[peril] += own
-        occurrence = np.zeros(batch.paths)
-        for peril, own in by_event.items():
-            np.maximum.at(occurrence, perils[peril].events.path, own)
-        return Sample(aggregate, occurrence)
-
-    def _drawn_again(self) -> Iterator[_UnitLosses]:
-        for batch, perils in self._batches(self._sampling.blocks):
-            for name, simulated in self._simulated(batch, perils):
-                yield _UnitLosses(
-                    name, batch.start, _unit_losses(self._models[name].net_positions, simulated)
+    def contributions(self, model: str, tails: Tails, drivers: Drivers) -> Contributions:
+        total = tails.no_sums()
+        found: dict[int, tuple[Mapping[str, float], Floats, Floats]] = {}
+        for units in self._remembered.pop(model, None) or self._drawn_again(model, drivers):
+            losses = np.zeros(self._sampling.paths)
+            for number, unit in enumerate(units):
+                _, sums, hits = found.setdefault(
+                    number, (unit.quantities, tails.no_sums(), np.zeros(len(drivers.found)))
                 )
+                sums[:] = tails.sums(unit.losses, unit.years, sums)
+                losses[unit.years] += unit.net * unit.losses
+                drivers.add_years(hits, unit.years, unit.losses)
+                led = drivers.are_led(unit.event_years)
+                drivers.add_events(hits, unit.event_years[led], unit.event_keys[led], unit.event_losses[led])
+            years = np.flatnonzero(losses)
+            total = tails.sums(losses[years], years, total)
+        return Contributions(tails.averages(total), _by_position(found.values(), tails))
 
-    def _batches(self, blocks: range) -> Iterator[tuple[Batch, dict[str, Experience]]]:
-        """Frequent events make for fewer paths at once, so that memory is bounded."""
-        size = max(int(_DRAWS_AT_ONCE / (sum(peril.draws for peril in self._perils.values()) or 1)), 1)
-        needed = {
-            peril for member in self._models.values() if member.net_positions for peril in member.perils
-        }
-        for block in blocks:
-            paths = self._sampling.paths_in(range(block, block + 1))
-            for start in paths[::size]:
-                batch = Batch(self._sampling.seed, start, min(start + size, paths.stop))
-                drawn = {
-                    name: peril.draw(batch.paths, batch.stream("peril", name))
-                    for name, peril in self._perils.items()
-                    if name in needed
-                }
-                yield batch, drawn
+    def _tally(self, group: Sequence[str], batch: Batch) -> BookYears:
+        tally, draws, remembered = Tally(batch.paths), dict[str, float](), defaultdict[str, list[_Unit]](list)
+        for model in group:
+            perils, net_positions = self._load(model)
+            if not net_positions:
+                continue
+            draws |= {peril.origin: peril.draws for peril in perils}
+            if (size := _paths_at_once(sum(draws.values()))) < batch.paths:
+                raise _Crowded(size)
+            simulated = SimulatedPaths(model, perils, batch)
+            by_event = defaultdict[Part, Floats](partial(np.zeros, simulated.event_count))
+            for net_position in net_positions:
+                unit, quantities = year_losses(net_position, simulated), net_position.by_part
+                if not (np.isfinite(unit.losses).all() and np.isfinite(unit.event_losses).all()):
+                    raise AccuracyError(f"the simulated losses on {model} overflow")
+                tally.add_years(unit, quantities)
+                for part, quantity in quantities.items():
+                    by_event[part][unit.events] += quantity * unit.event_losses
+                self._room -= len(unit.years) + len(unit.events)
+                if self._room >= 0:
+                    remembered[model].append(_unit(net_position, unit, simulated))
+            for part, losses in by_event.items():
+                struck = np.flatnonzero(losses)
+                tally.add_events(part, simulated.named(struck, losses[struck]))
+        for model, units in remembered.items():
+            self._remembered[model].append(units)
+        if self._room < 0:
+            self._remembered.clear()
+        return tally.total()
 
-    def _simulated(
-        self, batch: Batch, perils: Mapping[str, Experience]
-    ) -> Iterator[tuple[str, SimulatedPaths]]:
-        for name, (names, net_positions) in self._models.items():
-            if net_positions:
-                yield (
-                    name,
-                    SimulatedPaths(name, [perils[peril] for peril in names], batch, self._sampling.days),
-                )
+    def _drawn_again(self, model: str, drivers: Drivers) -> Iterator[Iterable[_Unit]]:
+        perils, net_positions = self._load(model)
+
+        def units(simulated: SimulatedPaths) -> Iterator[_Unit]:
+            for net_position in net_positions:
+                unit = year_losses(net_position, simulated)
+                led = drivers.are_led(simulated.path[unit.events] + simulated.batch.start)
+                unit = unit._replace(events=unit.events[led], event_losses=unit.event_losses[led])
+                yield _unit(net_position, unit, simulated)
+
+        size = _paths_at_once(sum(peril.draws for peril in perils))
+        for piece in _cut(range(self._sampling.paths), size) if net_positions else ():
+            yield units(SimulatedPaths(model, perils, Batch(self._sampling, piece)))
 
 
-def _unit_losses(net_positions: Sequence[NetPosition], simulated: SimulatedPaths) -> Iterator[Floats]:
-    return (-gain_on_paths(net_position.request, simulated) for net_position in net_positions)
+def _paths_at_once(draws: float) -> int:
+    return int(DRAWS_AT_ONCE / max(draws, 1)) // BLOCK * BLOCK or chunk_size(draws)
 
 
-def _event_losses(net_positions: Sequence[NetPosition], simulated: SimulatedPaths) -> Floats:
-    losses = np.zeros(len(simulated.events.size))
-    for net_position in net_positions:
-        which, gains = gain_in_events(net_position.request, simulated)
-        losses[which] -= net_position.net * gains
-    return losses
+def _cut(span: range, size: int) -> list[range]:
+    starts = range(span.start - span.start % size, span.stop, size)
+    return [range(max(start, span.start), min(start + size, span.stop)) for start in starts]
+
+
+def _unit(net_position: NetPosition, unit: YearLosses, simulated: SimulatedPaths) -> _Unit:
+    start, events = simulated.batch.start, simulated.named(unit.events, unit.event_losses)
+    return _Unit(
+        net_position.quantities,
+        net_position.net,
+        unit.years + start,
+        unit.losses,
+        events.year + start,
+        events.key,
+        events.loss,
+    )
 
 
 def _by_position(
-    net_positions: Sequence[NetPosition], sums: Floats, tails: Tails
-) -> Iterator[tuple[str, dict[str, Estimate]]]:
-    for net_position, own in zip(net_positions, sums, strict=True):
-        unit = tails.averages(own)
-        for id, quantity in net_position.quantities.items():
-            yield id, {level: estimate.times(quantity) for level, estimate in unit.items()}
-
-
-def together(samples: Iterable[Sample], paths: int) -> Sample:
-    """The sample of a book, from those of its independent groups on the same paths."""
-    whole = Sample(*np.zeros((2, paths)))
-    for sample in samples:
-        whole = Sample(whole.aggregate + sample.aggregate, np.maximum(whole.occurrence, sample.occurrence))
-    return whole
+    contracts: Iterable[tuple[Mapping[str, float], Floats, Floats]], tails: Tails
+) -> Iterator[Contribution]:
+    for quantities, sums, hits in contracts:
+        unit = tails.averages(sums)
+        for id, quantity in quantities.items():
+            yield Contribution(
+                id, {level: one.times(quantity) for level, one in unit.items()}, quantity * hits
+            )

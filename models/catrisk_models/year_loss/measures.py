@@ -1,4 +1,4 @@
-"""Figures of a sample of losses, each with its standard error."""
+"""Figures of a sample of losses, each with its standard error. Years weigh the same unless `weights` say."""
 
 import math
 from fractions import Fraction
@@ -6,12 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catrisk_models.engines.monte_carlo.families import Floats
+from catrisk_models.engines.monte_carlo.families import Floats, Integers
 
 TAILS = {"95": Fraction(1, 20), "99": Fraction(1, 100), "99_5": Fraction(1, 200)}
-"""The share of the paths that lies beyond each level."""
+"""The share of the years that lies beyond each level."""
 
-RETURN_PERIODS = (2, 3, 5, 7, 10, 15, 20, 25, 35, 50, 75, 100, 150, 200, 250, 500, 1000, 2000, 5000, 10_000)
+MEASURES = ("expected_loss", *(f"{kind}_{level}" for kind in ("var", "tvar") for level in TAILS))
+
+RETURN_PERIODS = (
+    *(2, 3, 5, 7, 10, 15, 20, 25, 30, 35, 50, 75),
+    *(100, 150, 200, 250, 500, 1000, 2000, 5000, 10_000),
+)
 FEWEST_BEYOND = 10
 
 _ROUNDING = 1e-12
@@ -25,78 +30,171 @@ class Estimate(NamedTuple):
         return Estimate(quantity * self.loss, abs(quantity) * self.error)
 
 
-def mean(losses: Floats) -> Estimate:
-    return Estimate(float(losses.mean()), float(losses.std(ddof=1)) / math.sqrt(len(losses)))
+class Point(NamedTuple):
+    """The loss at a return period, and the mean loss in the years that are at least so bad."""
+
+    loss: float
+    error: float
+    tail_mean: float
+    tail_mean_error: float
 
 
-def quantile(ordered: Floats, tail: Fraction) -> Estimate:
-    """The least loss that at most `tail` of the paths exceed.
-
-    Its error is a quarter of the span of the losses two standard errors of rank to either side, which
-    needs no density and is zero well inside an atom.
-    """
-    low, middle, high = _ranked(ordered, tail, 2)
-    return Estimate(middle, (high - low) / 4)
+def mean(losses: Floats, weights: Floats | None = None) -> Estimate:
+    count = len(losses)
+    shares = np.full(count, 1 / count) if weights is None else weights / weights.sum()
+    average = float(losses.mean() if weights is None else (shares * losses).sum())
+    variance = float(np.square(shares * (losses - average)).sum()) * count / max(count - 1, 1)
+    return Estimate(average, math.sqrt(variance))
 
 
-def exceedance_curve(losses: Floats) -> dict[int, Estimate]:
+class Ranking:
+    """Years in order of their loss. Weights are scaled to a mean of 1, so that they count as years do."""
+
+    def __init__(self, losses: Floats, weights: Floats | None = None) -> None:
+        self.losses, count = losses, len(losses)
+        self.weights = np.ones(count) if weights is None else weights * (count / weights.sum())
+        self._order = np.argsort(-losses, kind="stable")
+        self._worst_first, ranked = losses[self._order], self.weights[self._order]
+        self._through, self._squares = np.cumsum(ranked), np.cumsum(ranked * ranked)
+
+    def worst(self, count: int) -> tuple[Integers, Floats]:
+        """The years with the largest losses, and for each the share of all years that are at least as bad."""
+        last = np.searchsorted(-self._worst_first, -self._worst_first[:count], side="right") - 1
+        return self._order[:count], self._through[last] / len(self.losses)
+
+    def quantile(self, tail: Fraction) -> Estimate:
+        """The least loss that at most `tail` of the years exceed.
+
+        Its error is a quarter of the span of the losses two standard errors of rank to either side, which
+        needs no density and is zero well inside an atom.
+        """
+        low, middle, high = self._around(tail, 2)
+        return Estimate(middle, (high - low) / 4)
+
+    def years_beyond(self, tail: Fraction) -> int:
+        return self._rank(float(tail * len(self.losses)))
+
+    def tail(self, tail: Fraction) -> tuple[Floats, Floats]:
+        """Each year's weight in the mean of the tail, and in the mean on its edge.
+
+        A year beyond the value at risk counts in full, and those on it share what is left of the tail.
+        """
+        losses, weights, size = self.losses, self.weights, float(tail * len(self.losses))
+        low, at_risk, high = self._around(tail, 1)
+        beyond, tied = weights * (losses > at_risk), weights * (losses == at_risk)
+        near = tied if np.count_nonzero(tied) > 1 else weights * ((low <= losses) & (losses <= high))
+        return (beyond + tied * max(size - beyond.sum(), 0.0) / tied.sum()) / size, near / near.sum()
+
+    def point(self, tail: Fraction) -> Point:
+        """The same tail mean as `Tails` gives, from the years beyond the value at risk alone."""
+        at_risk, count, beyond = self.quantile(tail), len(self.losses), self.years_beyond(tail)
+        shares = self.weights[self._order[:beyond]] / count
+        excess = (self._worst_first[:beyond] - at_risk.loss) / float(tail)
+        average = float((shares * excess).sum())
+        others = (self._squares[-1] - (self._squares[beyond - 1] if beyond else 0.0)) / count**2
+        variance = float(np.square(shares * (excess - average)).sum()) + others * average**2
+        return Point(*at_risk, at_risk.loss + average, math.sqrt(variance))
+
+    def _around(self, tail: Fraction, deviations: int) -> tuple[float, float, float]:
+        """The quantile, between the losses that are some standard errors of rank away from it."""
+        size, share = float(tail * len(self.losses)), float(tail)
+        rank = self._rank(size)
+        inside = self._squares[rank] * size / self._through[rank]
+        reach = deviations * math.sqrt(inside * (1 - share) ** 2 + (self._squares[-1] - inside) * share**2)
+        lower = min(max(self._rank(size + reach) + 1, rank + 1), len(self.losses) - 1)
+        higher = max(min(self._rank(size - reach), rank - 1), 0)
+        low, middle, high = self._worst_first[[lower, rank, higher]].tolist()
+        return low, middle, high
+
+    def _rank(self, size: float) -> int:
+        """How many of the worst years together weigh no more than `size`."""
+        found = int(np.searchsorted(self._through, size * (1 + 1e-9), side="right"))
+        return min(found, len(self.losses) - 1)
+
+
+def exceedance_curve(
+    losses: Floats, weights: Floats | None = None, fewest_beyond: int = FEWEST_BEYOND
+) -> dict[int, Point]:
     """The loss at each return period that the sample is large enough to show."""
-    ordered = np.sort(losses)
-    periods = [period for period in RETURN_PERIODS if len(losses) >= FEWEST_BEYOND * period]
-    return {period: quantile(ordered, Fraction(1, period)) for period in periods}
+    ranking, tails = Ranking(losses, weights), {period: Fraction(1, period) for period in RETURN_PERIODS}
+    return {
+        period: ranking.point(tail)
+        for period, tail in tails.items()
+        if ranking.years_beyond(tail) >= fewest_beyond
+    }
 
 
 class Tails:
-    """The paths that make up a book's tail values at risk, over which any part of it can be averaged.
+    """The years that make up a book's tail values at risk, over which any part of it can be averaged.
 
-    A path beyond the value at risk counts in full, and those on it share what is left of the tail. Every
-    part is averaged with those same weights, so the parts add up to the book.
+    Every part is averaged with the same weights, so the parts add up to the book.
     """
 
-    def __init__(self, losses: Floats) -> None:
-        ordered, weights, edges = np.sort(losses), [], []
-        self._paths = len(losses)
-        self.value_at_risk = {level: quantile(ordered, tail) for level, tail in TAILS.items()}
-        for tail in TAILS.values():
-            low, at_risk, high = _ranked(ordered, tail, 1)
-            beyond, tied, size = losses > at_risk, losses == at_risk, float(tail * len(losses))
-            weights.append((beyond + tied * (size - beyond.sum()) / tied.sum()) / size)
-            near = tied if tied.sum() > 1 else (low <= losses) & (losses <= high)
-            edges.append(near / near.sum())
-        self._used = np.flatnonzero(np.any([*weights, *edges], axis=0))
-        weight, edge = np.array(weights)[:, self._used], np.array(edges)[:, self._used]
-        self._weights = np.array([weight, edge, weight**2])
-        self._squared_weight = self._weights[2].sum(axis=1)
+    def __init__(self, losses: Floats, weights: Floats | None = None) -> None:
+        self.ranking = ranking = Ranking(losses, weights)
+        self.value_at_risk = {level: ranking.quantile(tail) for level, tail in TAILS.items()}
+        inside, edge = np.swapaxes([ranking.tail(tail) for tail in TAILS.values()], 0, 1)
+        self.shares = dict(zip(TAILS, inside, strict=True))
+        """Each year's weight in each tail."""
+        chances, used = ranking.weights / len(losses), np.flatnonzero((inside + edge).any(axis=0))
+        factors = np.array([inside, edge, inside * chances, inside**2])
+        self._totals, self._squared_chance = factors[2:].sum(axis=2), float(np.square(chances).sum())
+        self._factors = np.ascontiguousarray(factors[[0, 1, 2, 3, 3]][:, :, used].transpose(2, 0, 1))
+        self._place = np.full(len(losses), -1)
+        self._place[used] = np.arange(len(used))
 
     def no_sums(self, *parts: int) -> Floats:
-        """Zeros, to add `sums` to: for one part, or for a number of them."""
-        return np.zeros((*parts, 4, len(TAILS)))
+        """Zeros, from which `sums` starts: for one part, or for a number of them."""
+        return np.zeros((*parts, 5, len(TAILS)))
 
-    def sums(self, losses: Floats, start: int = 0) -> Floats:
-        """What `averages` needs of a part's losses on the paths from `start` on. Those of batches add up."""
-        first, last = np.searchsorted(self._used, [start, start + len(losses)])
-        weights, chosen = self._weights[:, :, first:last], losses[self._used[first:last] - start]
-        # einsum, unlike BLAS, adds in the same order on any number of threads.
-        linear = np.einsum("klp,p->kl", weights, chosen)
-        return np.vstack([linear, np.einsum("lp,p->l", weights[2], chosen * chosen)])
+    def sums(self, losses: Floats, years: Integers | None = None, so_far: Floats | None = None) -> Floats:
+        """What `averages` needs of a part's losses in some increasing `years`, after any earlier ones.
+
+        The years are added strictly in turn, so it makes no difference how they are cut into batches.
+        """
+        places = self._place if years is None else self._place[years]
+        chosen = np.flatnonzero(places >= 0)
+        terms = np.empty((len(chosen) + 1, 5, len(TAILS)))
+        terms[0] = 0.0 if so_far is None else so_far
+        np.multiply(self._factors[places[chosen]], losses[chosen, None, None], out=terms[1:])
+        terms[1:, 4] *= losses[chosen, None]
+        # numpy sums pairwise only along the last axis.
+        return np.asarray(terms.sum(axis=0))
 
     def averages(self, sums: Floats) -> dict[str, Estimate]:
         """The mean loss in each tail.
 
         Sampling also moves the tail's edge, so the error is that of the loss less its mean on that edge.
         """
-        average, on_edge, linear, square = sums
-        spread = square - 2 * on_edge * linear + on_edge**2 * self._squared_weight
-        variance = spread - (average - on_edge) ** 2 / self._paths
+        average, on_edge, by_chance, linear, square = sums
+        excess, (chance, squared) = average - on_edge, self._totals
+        variance = square - 2 * on_edge * linear + on_edge**2 * squared
+        variance += excess * (excess * self._squared_chance - 2 * (by_chance - on_edge * chance))
         # A loss that is the same throughout the tail leaves only rounding.
         errors = np.sqrt(np.where(variance > _ROUNDING * square, variance, 0.0))
         return dict(zip(TAILS, map(Estimate, average.tolist(), errors.tolist()), strict=True))
 
+    def measures(self) -> dict[str, Estimate]:
+        """Each of `MEASURES`, of the whole."""
+        losses = self.ranking.losses
+        figures = mean(losses, self.ranking.weights), *self.value_at_risk.values()
+        return dict(zip(MEASURES, (*figures, *self.averages(self.sums(losses)).values()), strict=True))
 
-def _ranked(ordered: Floats, tail: Fraction, deviations: int) -> tuple[float, float, float]:
-    """The quantile, between the losses that are some standard errors of rank away from it."""
-    count = len(ordered)
-    rank = math.ceil(count * (1 - tail)) - 1
-    reach = math.ceil(deviations * math.sqrt(count * tail * (1 - tail)))
-    low, middle, high = ordered[[max(rank - reach, 0), rank, min(rank + reach, count - 1)]].tolist()
-    return low, middle, high
+
+def errors_of_changes(before: Tails, after: Tails) -> dict[str, float]:
+    """The standard error of the change in each of `MEASURES`, between two books on the same years."""
+    first, second = _influences(before), _influences(after)
+    return {name: mean(second[name] - first[name], before.ranking.weights).error for name in MEASURES}
+
+
+def _influences(tails: Tails) -> dict[str, Floats]:
+    """For each measure, a figure by year whose mean errs as that measure does."""
+    losses, weights = tails.ranking.losses, tails.ranking.weights
+    found = {"expected_loss": losses}
+    for level, tail in TAILS.items():
+        at_risk, is_beyond = tails.value_at_risk[level], 1.0 * (tails.shares[level] > 0)
+        if not (scatter := mean(is_beyond, weights).error) > _ROUNDING:
+            scatter = mean(is_beyond := 1.0 * (losses > at_risk.loss), weights).error or 1.0
+        found[f"var_{level}"] = is_beyond * at_risk.error / scatter
+        found[f"tvar_{level}"] = np.maximum(losses - at_risk.loss, 0.0) / float(tail)
+    return found

@@ -1,130 +1,152 @@
-"""How much more one unit of a contract settles for on simulated paths than it would on today's facts.
+"""How much less one unit of a contract settles for in simulated years than it would on today's facts.
 
 A contract is settled at expiry or at the horizon, whichever is first. Nothing is discounted, and a bond's
 coupons are left out.
 """
 
-from itertools import pairwise
+import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from catrisk_models.contracts import Events, SoFar, Terms, terms_of
+from catrisk_models.contracts.stated import LossCurve
 from catrisk_models.engines.monte_carlo.families import Floats, Integers
-from catrisk_models.engines.monte_carlo.payoffs import FUTURE_POINT, exceeds, layer_share
-from catrisk_models.spec import instruments as spec
-from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex
+from catrisk_models.spec.dynamics import Development, LossIndex, Stated
+from catrisk_models.spec.instruments import Cover, LayerContract
 from catrisk_models.spec.request import Request
-from catrisk_models.year_loss.paths import SimulatedPaths, day_of
-
-Layered = spec.CatBond | spec.LossWarranty
-
-
-def gain_on_paths(request: Request, simulated: SimulatedPaths) -> Floats:
-    """The gain on each path, from all of its events and the moves of the share or index."""
-    contract, last = request.instrument, simulated.last_day_at_risk(request)
-    if isinstance(contract, Layered):
-        return _layer_gain(request, contract, _written_down(request, contract, simulated))
-    paid = _payoff(contract, simulated.level(request))
-    if isinstance(contract, spec.CatEquityPut):
-        by_count = contract.trigger.events is not None
-        paid = paid * _triggered(
-            request, contract, simulated.count(last) if by_count else simulated.total(last)
-        )
-    return paid - _settlement_today(request)
+from catrisk_models.year_loss.net_positions import NetPosition
+from catrisk_models.year_loss.paths import SimulatedPaths, day_of, days_at_risk, level_after
+from catrisk_models.year_loss.ranked_events import origin_of
+from catrisk_models.year_loss.table import YearLosses
 
 
-def gain_in_events(request: Request, simulated: SimulatedPaths) -> tuple[Integers, Floats]:
-    """The events that may change the contract, and the gain from each if nothing else had happened."""
-    contract, events = request.instrument, simulated.events
-    counts = events.day <= simulated.last_day_at_risk(request)
-    if isinstance(contract, Layered):
-        large = events.size >= max(_headroom(request, contract), contract.franchise or 0.0)
-        which = np.flatnonzero(counts & large)
-        running, sizes = _running_loss(request, contract), events.size[which]
-        written = layer_share(contract, running + sizes)
-        if contract.reset_times:
-            # An event of a later risk year does not add to the running year's loss.
-            afresh = layer_share(contract, np.array([running])) + layer_share(contract, sizes)
-            written = np.where(events.day[which] > day_of(contract.reset_times[0]), afresh, written)
-        return which, _layer_gain(request, contract, written)
-    which = np.flatnonzero(counts)
-    sizes = events.size[which]
-    paid = _payoff(contract, _level_after(request, sizes))
-    if isinstance(contract, spec.CatEquityPut):
-        paid = paid * _triggered(request, contract, sizes if contract.trigger.events is None else np.ones(1))
-    return which, paid - _settlement_today(request)
+def year_losses(net_position: NetPosition, simulated: SimulatedPaths) -> YearLosses:
+    request = net_position.request
+    terms = terms_of(request.instrument)
+    if isinstance(request.model, Stated):
+        years, paid, events, paid_alone = _by_rank(request, terms, simulated)
+    elif terms.underlying == "losses":
+        years, paid, events, paid_alone = _on_losses(net_position, terms, simulated)
+    else:
+        years, paid, events, paid_alone = _on_a_level(request, terms, simulated)
+    today = settlement_today(request)
+    changed, struck = np.flatnonzero(paid != today), np.flatnonzero(paid_alone != today)
+    return YearLosses(years[changed], today - paid[changed], events[struck], today - paid_alone[struck])
 
 
-def _settlement_today(request: Request) -> Floats:
-    contract, nothing = request.instrument, np.zeros(1)
-    paid = _payoff(contract, _level_after(request, nothing))
-    return paid * _triggered(request, contract, nothing) if isinstance(contract, spec.CatEquityPut) else paid
+def settlement_today(request: Request) -> float:
+    """What one unit would settle for if nothing more happened, and no estimate or price moved."""
+    terms = terms_of(request.instrument)
+    level = None if terms.underlying == "losses" else level_after(request, np.zeros(1))[0]
+    return float(terms.settlement(terms.today(request.market), level))
 
 
-def _level_after(request: Request, sizes: Floats) -> Floats:
-    model, market = request.model, request.market
-    if isinstance(model, CatEquity):
-        return np.asarray((market.spot or 0.0) * np.exp(-model.drop * sizes))
-    if isinstance(model, ExponentialIndex):
-        return np.asarray((market.index_level or 0.0) * np.exp(sizes))
-    return (market.accrued_loss or 0.0) + sizes
+def development_of(request: Request) -> Development | None:
+    """The model's, if it changes any of the contract's past events."""
+    model, past = request.model, request.market.past_events or ()
+    is_open = request.instrument.expiry > 0 and not all(event.final for event in past)
+    return model.development if is_open and isinstance(model, LossIndex) else None
 
 
-def _payoff(contract: spec.Contract, level: Floats) -> Floats:
-    if isinstance(contract, spec.CatFuture | spec.CatFutureOption):
-        level = FUTURE_POINT * np.minimum(level / contract.premium, 2)
-    match contract:
-        case spec.CatEquityPut():
-            return _option("put", contract.strike, level)
-        case spec.EuropeanOption() | spec.IndexOption() | spec.CatFutureOption():
-            return _option(contract.right, contract.strike, level)
-        case spec.IndexSpread(right=right, lower=lower, upper=upper):
-            return np.minimum(_option(right, lower if right == "call" else upper, level), upper - lower)
-    return level
+def deepest_ranks(request: Request) -> dict[str, float]:
+    """By peril, the rank from which on an event takes nothing from a stated deal."""
+    model, contract = request.model, request.instrument
+    assert isinstance(model, Stated)
+    assert isinstance(contract, LayerContract)
+    frequency = -math.log1p(-LossCurve.of(contract).attaching)
+    return {peril: share * frequency for peril, share in model.shares_of(contract.perils).items()}
 
 
-def _option(right: str, strike: float, level: Floats) -> Floats:
-    return np.maximum(level - strike if right == "call" else strike - level, 0.0)
+# Some years and the settlement in each; some events and the settlement after each alone.
+_Settled = tuple[Integers, Floats, Integers, Floats]
 
 
-def _triggered(request: Request, put: spec.CatEquityPut, added: Floats) -> Floats:
-    """`added` is a count or a loss, as the trigger is."""
-    if put.trigger.events is not None:
-        return np.where((request.market.accrued_events or 0) + added >= put.trigger.events, 1.0, 0.0)
-    return exceeds((request.market.accrued_loss or 0.0) + added, put.trigger.loss or 0.0)
+def _on_losses(net_position: NetPosition, terms: Terms[Any], simulated: SimulatedPaths) -> _Settled:
+    """Most events of a remote layer cannot matter, and are dropped before their sizes are worked out."""
+    request = net_position.request
+    today = start = terms.today(request.market)
+    least, total = terms.headroom(today)
+    if development := development_of(request):
+        start = terms.today(request.market, _developed(net_position, development, simulated))
+        total = terms.headroom(SoFar())[1] - np.maximum(start.accrued_loss, today.accrued_loss)
+    which, days = simulated.within(simulated.reaching(least, total), *days_at_risk(request))
+    years, path = _struck(simulated.path[which], simulated.paths, every=development is not None)
+    times = simulated.times(which) if getattr(request.instrument, "nth_event", None) else None
+    events = Events(len(years), path, simulated.sizes(which), times, _risk_years(request, days))
+    large = np.flatnonzero(events.size >= terms.headroom(today)[1] * (1 - 1e-9))
+    paid, alone = terms.after(start, events), terms.after(today, _each_alone(events.where(large)))
+    return years, terms.settlement(paid), which[large], terms.settlement(alone)
 
 
-def _written_down(request: Request, contract: Layered, simulated: SimulatedPaths) -> Floats:
-    """The sum of the layer's shares of each event, or of each risk year from the running one on."""
-    events, last = simulated.events, simulated.last_day_at_risk(request)
-    # Most events of a remote layer cannot matter, and are dropped before any arithmetic.
-    reach = events.size if contract.basis == "occurrence" else simulated.path_totals
-    which = np.flatnonzero(reach >= _headroom(request, contract))
-    which = which[(events.day[which] <= last) & (events.size[which] >= (contract.franchise or 0.0))]
-    path, day, size = events.path[which], events.day[which], events.size[which]
-    if contract.basis == "occurrence":
-        return np.asarray(np.bincount(path, layer_share(contract, size), simulated.paths), float)
-    resets = [reset for reset in map(day_of, contract.reset_times or ()) if reset < last]
-    written, running = np.zeros(simulated.paths), _running_loss(request, contract)
-    for start, end in pairwise([0, *resets, last]):
-        loss = np.bincount(path, np.where((start < day) & (day <= end), size, 0.0), simulated.paths)
-        written += layer_share(contract, np.asarray(running + loss, float))
-        running = 0.0
-    return written
+def _developed(net_position: NetPosition, development: Development, simulated: SimulatedPaths) -> Floats:
+    """Each past event's size when the contract settles, be that beyond the horizon."""
+    request = net_position.request
+    past = request.market.past_events or ()
+    sizes = np.tile([event.loss for event in past], (simulated.paths, 1))
+    for column, event, name in zip(sizes.T, past, net_position.past_events, strict=True):
+        if not event.final:
+            mean, sd = development.log_factor(event.age, request.instrument.expiry)
+            column *= np.exp(mean + sd * simulated.revision(name))
+    return sizes
 
 
-def _layer_gain(request: Request, contract: Layered, written: Floats) -> Floats:
-    finished = request.market.written_down or 0.0
-    today = finished + layer_share(contract, np.array([_running_loss(request, contract)]))
-    more = np.minimum(finished + written, 1.0) - np.minimum(today, 1.0)
-    if isinstance(contract, spec.CatBond):
-        return np.asarray(-contract.face * (1 - contract.recovery) * more)
-    return np.asarray(contract.limit * more)
+def _by_rank(request: Request, terms: Terms[Any], simulated: SimulatedPaths) -> _Settled:
+    """Each risk year of a stated deal loses the largest share that one of its events takes."""
+    model, contract = request.model, request.instrument
+    assert isinstance(model, Stated)
+    assert isinstance(contract, LayerContract)
+    curve, shares = LossCurve.of(contract), model.shares_of(contract.perils)
+    parts = []
+    for peril, deepest in deepest_ranks(request).items():
+        reaching = simulated.reaching(1 / deepest if deepest else math.inf, origin=origin_of(peril))
+        own, days = simulated.within(reaching, *days_at_risk(request))
+        parts.append((own, days, curve.share_at(-np.expm1(-1 / simulated.sizes(own) / shares[peril]))))
+    which, days, taken = map(np.concatenate, zip(*parts, strict=True))
+    years, path = _struck(simulated.path[which], simulated.paths)
+    lost, risk_years = np.zeros((len(years), len(contract.risk_year_ends))), _risk_years(request, days)
+    np.maximum.at(lost, (path, 0 if risk_years is None else risk_years), taken)
+    order, before = np.argsort(which), terms.today(request.market).written_down
+    paid, alone = (
+        SoFar(written_down=np.minimum(before + more, 1.0)) for more in (lost.sum(axis=1), taken[order])
+    )
+    return years, terms.settlement(paid), which[order], terms.settlement(alone)
 
 
-def _running_loss(request: Request, contract: Layered) -> float:
-    return 0.0 if contract.basis == "occurrence" else request.market.accrued_loss or 0.0
+def _on_a_level(request: Request, terms: Terms[Any], simulated: SimulatedPaths) -> _Settled:
+    """Every event moves a share, but only those of the loss period move an index or count for a trigger."""
+    first, last = at_risk = days_at_risk(request)
+    moving = (0, day_of(request.instrument.expiry)) if terms.underlying == "share" else at_risk
+    which, sizes = simulated.between(*moving)
+    events = Events(simulated.paths, simulated.path[which], sizes)
+    paid = alone = today = terms.today(request.market)
+    if terms.underlying == "share" and terms.progress(today)[1] is not None:
+        counted = events
+        if moving != at_risk:
+            counted = replace(events, size=sizes * np.isin(which, simulated.between(first, last)[0]))
+        paid, alone = terms.after(today, counted), terms.after(today, _each_alone(counted))
+    level = simulated.level(request, events.total(sizes))
+    years = np.arange(simulated.paths)
+    return years, terms.settlement(paid, level), which, terms.settlement(alone, level_after(request, sizes))
 
 
-def _headroom(request: Request, contract: Layered) -> float:
-    """The least new loss that can change the write-down."""
-    return contract.attachment - _running_loss(request, contract)
+def _risk_years(request: Request, days: Integers) -> Integers | None:
+    assert isinstance(request.instrument, Cover)
+    resets = [day_of(end) for end in request.instrument.risk_year_ends[:-1]]
+    return np.searchsorted(resets, days) if resets else None
+
+
+def _each_alone(events: Events) -> Events:
+    return Events(len(events.size), np.arange(len(events.size)), events.size, None, events.year)
+
+
+def _struck(path: Integers, count: int, *, every: bool = False) -> tuple[Integers, Integers]:
+    """The paths that have an event, or else `every` one, and each event's place among them."""
+    if every:
+        return np.arange(count), path
+    has_event = np.zeros(count, bool)
+    has_event[path] = True
+    years, place = np.flatnonzero(has_event), np.empty(count, np.int64)
+    place[years] = np.arange(len(years))
+    return years, place[path]

@@ -50,8 +50,12 @@ def scenario_faults(scenario: Scenario, terms: BookConfig, models: Collection[st
         struck = terms.models.get(event.model)
         if event.model not in models:
             yield f"event.model: {not_among('model', event.model, models)}"
+        elif struck and struck.type == "stated":
+            yield f"event.model: {event.model} is a stated model, whose events have no size"
         elif struck and struck.upstream and len(struck.perils) > 1:
             yield f"event.model: {event.model} adds up several perils; name {' or '.join(struck.upstream)}"
+    if scenario.is_from_a_catalogue and not any(one.kind == "event-table" for one in terms.data.values()):
+        yield f"{'event_id' if scenario.period is None else 'period'}: the book has no loss table"
     if scenario.replay:
         spans = [listed.observed for listed in terms.data.values() if listed.kind == "events"]
         if not spans:

@@ -1,13 +1,14 @@
 """Rows of the risk tables, and their totals by model and book."""
 
+import datetime as dt
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from catrisk_models.errors import CatriskError
-from catrisk_portfolio.books.position import Position
+from catrisk_portfolio.books.position import Position, RejectedPosition
 
 Row = dict[str, Any]
 
@@ -16,6 +17,7 @@ SEPARATOR = "; "
 STALE = "rests on stale data"
 MOST_NOTES = 3
 MOST_EVENTS = 10
+MOST_NAMES = 25
 
 
 def position_row(position: Position, figures: Callable[[], Row], note: str | None = None) -> Row:
@@ -29,6 +31,15 @@ def position_row(position: Position, figures: Callable[[], Row], note: str | Non
 
 def lacking(position: Position, reason: str) -> Row:
     return _place(position) | {"missing": 1, "message": reason}
+
+
+def rejected_rows(positions: Iterable[RejectedPosition], date: dt.date) -> list[Row]:
+    """Of the live positions that a night which kept going could not load. They count for the book alone."""
+    return [
+        {"level": "position", "id": one.id, "model": None, "missing": 1, "message": one.reason}
+        for one in positions
+        if date <= (one.last or date)
+    ]
 
 
 def joined(notes: Iterable[str | None]) -> str | None:
@@ -45,6 +56,21 @@ def shortfall(missing: int, reasons: Iterable[str] = ()) -> str | None:
     if not missing:
         return None
     return f"lacks {missing:,} position{'s' * (missing > 1)}: {_first_few(reasons)}".removesuffix(": ")
+
+
+def left_out_note(positions: Collection[str]) -> str | None:
+    """Names the positions that a loss distribution lacks. Their rows of contributions say why."""
+    if not positions:
+        return None
+    return f"{shortfall(len(positions))}: {listed(sorted(positions))}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in a sentence, and cut short if there are many."""
+    *first, last = (
+        [*names[:MOST_NAMES], f"{len(names) - MOST_NAMES:,} more"] if len(names) > MOST_NAMES else names
+    )
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 class Total:
@@ -85,7 +111,8 @@ def totals(rows: Iterable[Row], new_total: Callable[[], Total]) -> list[Row]:
     book, models = new_total(), defaultdict[str, Total](new_total)
     for row in rows:
         book.add(row)
-        models[row["model"]].add(row)
+        if row["model"]:
+            models[row["model"]].add(row)
     by_model = ({"level": "model", "id": name, "model": name} | models[name].row() for name in sorted(models))
     return [BOOK | book.row(), *by_model]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from catrisk_db.queue.graph import NewTask, Priority
-from catrisk_portfolio.risk.losses import groups_of, sampling_of
+from catrisk_models.year_loss.streams import BLOCK
 from catrisk_portfolio.valuation.day import ValuationDay
 
 # One position on one block of paths takes about this many times less than its price does.
@@ -30,7 +30,7 @@ def add_loss_distribution(graph: Graph) -> None:
     if not terms.risk.losses:
         return
     models = {model: graph.model(model) for model in graph.holdings if model in terms.models}
-    blocks = sampling_of(terms).blocks
+    blocks = range(-(-terms.risk.paths // BLOCK))
     at_once = max(graph.shard_size * _BLOCKS_PER_PRICE // max(graph.held, 1), 1)
     if len(blocks) * graph.held <= graph.shard_size * _BLOCKS_PER_PRICE:
         graph.add("loss_distribution", {}, needs=list(models.values()))
@@ -40,8 +40,7 @@ def add_loss_distribution(graph: Graph) -> None:
         for start in blocks[::at_once]
     ]
     parts = [
-        graph.add("tail_contributions", {"model": model}, needs=[*paths, *map(models.__getitem__, group)])
-        for group in groups_of(terms, models)
-        for model in group
+        graph.add("tail_contributions", {"model": model}, needs=[*paths, *([models[model]] if model else [])])
+        for model in graph.holdings
     ]
-    graph.add("loss_distribution", {}, needs=[*paths, *parts], priority=Priority.FINISHING)
+    graph.add("loss_distribution", {}, needs=[*paths, *parts, *models.values()], priority=Priority.FINISHING)

@@ -10,7 +10,7 @@ from catrisk_portfolio.books.risk_terms import NO_RISK
 
 TODAY = dt.date(2024, 3, 5)
 IN_A_YEAR = TODAY + dt.timedelta(365)
-PARTS = ["time", "market", "events", "recalibration", "trades", "cash_paid"]
+PARTS = ["time", "market", "events", "recalibration", "marks", "fx", "trades", "cash_paid"]
 
 
 def day(text):

@@ -120,7 +120,7 @@ def test_what_cannot_be_simulated_is_left_out_and_named(book):
     files = {"closes": ("date,close\n2024-01-02,100\n", {"kind": "prices"})}
     risk = risk_of(book(models, held, files, risk=only("losses", paths=5000)))
     found, parts = measures(risk).loc["expected_loss"], by_id(risk["contributions"])
-    assert (found.missing, found.message) == (2, "lacks 2 positions: on insurer; on wild")
+    assert (found.missing, found.message) == (2, "lacks 2 positions: call and put")
     assert found.loss == pytest.approx(layer_loss(100, 200), abs=4 * found.error)
     assert "no finite real-world mean" in parts.message["call"]
     assert "closes has no close" in parts.message["put"]

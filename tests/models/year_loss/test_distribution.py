@@ -7,9 +7,13 @@ from scipy import stats
 
 from catrisk_models.analytics.expected_payoff import expected_payoff
 from catrisk_models.errors import InputError
-from catrisk_models.year_loss.distribution import Group, Sampling, sharing_perils
+from catrisk_models.year_loss.distribution import Member, Simulation, refuse_frequent, sharing_events
+from catrisk_models.year_loss.draws import ModelledPeril
+from catrisk_models.year_loss.drivers import Drivers
 from catrisk_models.year_loss.measures import Tails, mean
-from catrisk_models.year_loss.net_positions import Holding, refuse_unbounded
+from catrisk_models.year_loss.net_positions import Holding, netted, refuse_unbounded
+from catrisk_models.year_loss.paths import perils_in
+from catrisk_models.year_loss.streams import Sampling
 from tests.models.year_loss.requests import (
     DAY,
     bond,
@@ -30,6 +34,8 @@ REVISED = {"volatility": 0.4, "decay": 1, "drift": 0.1}
 CORRECTED = {"drift": 0.1, "volatility": 0.2}
 SMILE = {"theta": -0.1, "sigma": 0.2, "alpha": 4, "beta": 4}
 LATER = {"loss_period_end": 146 * DAY}
+LAYER = {"type": "excess_of_loss", "attachment": 40, "limit": 30, "expiry": 1}
+LAYER |= {"reinstatements": 1, "aggregate_deductible": 10, "premium": 6}
 
 # Each request, and what it would settle for if nothing more happened.
 CASES = {
@@ -37,6 +43,11 @@ CASES = {
     "occurrence": (request(bond(basis="occurrence", attachment=60), index(), written_down=0.5), 50),
     "annual": (request(bond(basis="annual", reset_times=[146 * DAY, 1]), index(), accrued_loss=110), 90),
     "franchise": (request(bond(franchise=50, exhaustion=None), index()), 100),
+    "loss period": (request(bond(loss_period_start=73 * DAY, loss_period_end=292 * DAY), index()), 100),
+    "event terms": (request(bond(attachment=40, event_deductible=10, event_cap=50), index()), 100),
+    "second event": (request(bond(basis="occurrence", attachment=40, nth_event=2), index()), 100),
+    "layer": (request(LAYER, index(), accrued_loss=15), 5 - 6 * 5 / 30),
+    "late trigger": (request(cat_put(trigger={"loss": 40}, loss_period_start=146 * DAY), share()), 0),
     "premium": (request(bond(), index(losses=losses(premium={"multiple": 3, "tilt": 0.01}))), 100),
     "season": (request(bond(expiry=73 * DAY, attachment=30), index(losses=losses(season=SUMMER))), 100),
     "two perils": (request(bond(), index(losses=[losses(CHAIN), losses(CLUSTERED)])), 100),
@@ -72,20 +83,28 @@ CASES = {
 }
 
 
-def group_of(*held, sampling=YEAR):
+def group_of(*held, sampling=YEAR, remember=False):
     """Each holding is a model's name, a quantity and a request. The models share their perils."""
-    group = Group(sampling)
+    members = {}
     for name in dict.fromkeys(name for name, _, _ in held):
         own = [
             Holding(f"p{n}", quantity, asked) for n, (on, quantity, asked) in enumerate(held) if on == name
         ]
-        model = own[0].request.model
-        group.add(name, model, [f"peril {n}" for n in range(len(getattr(model, "perils", [1])))], own)
-    return group
+        numbered = enumerate(perils_in(own[0].request.model))
+        perils = [ModelledPeril(f"peril {n}", peril, sampling.days) for n, peril in numbered]
+        refuse_frequent(perils, sampling)
+        members[name] = Member(perils, netted(own))
+    return Simulation(sampling, [list(members)], members.get, remember=remember)
+
+
+def contributions_of(group, years, models=("wind",)):
+    drivers = Drivers(years, tails := Tails(years.book.aggregate))
+    found = (group.contributions(model, tails, drivers) for model in models)
+    return [(total, [(one.id, one.tails, one.hits.tolist()) for one in own]) for total, own in found]
 
 
 def sample_of(*held, sampling=YEAR):
-    return group_of(*held, sampling=sampling).sample(sampling.blocks)
+    return group_of(*held, sampling=sampling).sample().book
 
 
 @pytest.mark.parametrize(("asked", "today"), CASES.values(), ids=CASES)
@@ -136,15 +155,12 @@ def test_paths_and_contributions_do_not_depend_on_how_the_work_is_cut():
     held = [("wind", 5, CASES["aggregate"][0]), ("insurer", -9, CASES["loss trigger"][0])]
     held += [("insurer", 2, request(cat_put(expiry=73 * DAY), share(variance_gamma=SMILE)))]
     sampling = YEAR._replace(paths=25_000)
-    at_once, in_turn = group_of(*held, sampling=sampling), group_of(*held, sampling=sampling)
-    whole = at_once.sample(sampling.blocks, remember=True)
-    pieces = [in_turn.sample(blocks) for blocks in (range(1, 3), range(1))]
-    assert np.array_equal(np.hstack(pieces[::-1]), whole)
-
-    def parts(group):
-        return [(total, list(own)) for total, own in group.contributions(Tails(whole.aggregate)).values()]
-
-    assert parts(at_once) == parts(in_turn)
+    at_once, in_turn = group_of(*held, sampling=sampling, remember=True), group_of(*held, sampling=sampling)
+    whole = at_once.sample()
+    pieces = [in_turn.sample(paths).book for paths in (range(12_345, 25_000), range(12_345))]
+    assert np.array_equal(np.hstack(pieces[::-1]), whole.book)
+    models = ("wind", "insurer")
+    assert contributions_of(at_once, whole, models) == contributions_of(in_turn, whole, models)
 
 
 def test_memory_grows_neither_with_the_events_nor_with_positions_times_paths():
@@ -155,7 +171,7 @@ def test_memory_grows_neither_with_the_events_nor_with_positions_times_paths():
         group = group_of(*held, sampling=sampling)
         tracemalloc.start()
         try:
-            group.contributions(Tails(group.sample(sampling.blocks).aggregate))
+            contributions_of(group, group.sample())
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
@@ -166,7 +182,7 @@ def test_memory_grows_neither_with_the_events_nor_with_positions_times_paths():
 
 def test_models_are_grouped_by_the_perils_that_link_them():
     perils = {"a": ["wind"], "b": ["fire"], "c": ["quake"], "d": ["wind", "fire"], "e": ["fire"]}
-    assert sharing_perils(perils) == [["a", "b", "d", "e"], ["c"]]
+    assert sharing_events(perils) == [["a", "b", "d", "e"], ["c"]]
 
 
 def test_what_cannot_be_simulated_is_refused():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from catrisk_models.year_loss.measures import TAILS, Tails, exceedance_curve, mean, quantile
+from catrisk_models.year_loss.measures import TAILS, Ranking, Tails, errors_of_changes, exceedance_curve, mean
 
 
 def tail_means(tails, losses):
@@ -23,7 +23,7 @@ def test_figures_of_a_known_sample():
 @pytest.mark.parametrize(("hits", "at_risk"), [(9, 0), (10, 0), (11, 100)])
 def test_value_at_risk_is_the_least_loss_exceeded_no_more_often_than_the_level_allows(hits, at_risk):
     losses = np.repeat([0.0, 100.0], [2000 - hits, hits])
-    assert quantile(losses, Fraction(1, 200)).loss == at_risk
+    assert Ranking(losses).quantile(Fraction(1, 200)).loss == at_risk
     assert tail_means(Tails(losses), losses)["99_5"].loss == pytest.approx(min(10 * hits, 100))
 
 
@@ -52,3 +52,37 @@ def test_stated_errors_are_the_scatter_of_independent_samples():
         misses.append([(one.loss - exact) / one.error for one, exact in zip(found, true, strict=True)])
     assert np.std(misses, axis=0) == pytest.approx(np.ones(4), abs=0.17)
     assert np.abs(np.mean(misses, axis=0)).max() < 0.3
+
+
+def test_a_year_of_twice_the_weight_counts_as_two():
+    random = np.random.default_rng(3)
+    losses, weights = random.integers(0, 400, 3000).astype(float), random.integers(0, 4, 3000)
+    weighted, repeated = Tails(losses, weights / 7), Tails(np.repeat(losses, weights))
+    for name, figure in weighted.measures().items():
+        assert figure.loss == pytest.approx(repeated.measures()[name].loss, rel=1e-12)
+    point = exceedance_curve(losses, weights / 7)[100]
+    assert point[:2] == weighted.measures()["var_99"]
+    assert point[2:] == pytest.approx(weighted.measures()["tvar_99"], rel=1e-9)
+
+
+def test_stated_errors_hold_for_years_that_were_sampled_for_their_losses():
+    random, misses = np.random.default_rng(4), []
+    z = stats.norm.ppf(0.99)
+    for _ in range(200):
+        losses = random.normal(1, 1, 4000)
+        found = Tails(losses, np.exp(-losses)).measures()
+        true = {"expected_loss": 0, "var_99": z, "tvar_99": stats.norm.pdf(z) / 0.01}
+        misses.append([(found[name].loss - exact) / found[name].error for name, exact in true.items()])
+    assert np.std(misses, axis=0) == pytest.approx(np.ones(3), abs=0.17)
+
+
+def test_the_error_of_a_change_is_its_scatter_on_common_years():
+    random, changes, errors = np.random.default_rng(5), [], []
+    for _ in range(60):
+        book, own = random.standard_normal((2, 4000))
+        before, after = Tails(book), Tails(1.1 * book + 0.2 * own)
+        first, second, stated = before.measures(), after.measures(), errors_of_changes(before, after)
+        changes.append([second[name].loss - first[name].loss for name in first])
+        errors.append([stated[name] for name in first])
+    assert np.mean(errors, axis=0) == pytest.approx(np.std(changes, axis=0), rel=0.3)
+    assert not any(errors_of_changes(before, before).values())

@@ -1,120 +1,129 @@
 """The loss distribution: blocks of paths, then each model's part in the tails, then the book's figures.
 
-For a small book the last task does it all, and no path is stored.
+For a book of up to some thousands of positions the last task does it all, and no path is stored.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch
-from catrisk_db.queries import risk
 from catrisk_db.queue.leases import Claim, Need, Outcome
 from catrisk_db.schema import State
 from catrisk_models.errors import CatriskError
-from catrisk_models.year_loss.distribution import Sample, together
+from catrisk_models.year_loss.drivers import Drivers
 from catrisk_models.year_loss.measures import Tails
-from catrisk_portfolio.books.position import Position
-from catrisk_portfolio.risk.losses import (
-    Holder,
-    NetPositions,
-    distribution_rows,
-    groups_of,
-    left_out_rows,
-    no_distribution,
-    sampling_of,
-)
-from catrisk_worker.stored.inputs import day_of, holdings_of, positions_of, state_of, why_not
+from catrisk_models.year_loss.streams import Sampling
+from catrisk_models.year_loss.table import BookYears
+from catrisk_portfolio.risk.loss_rows import distribution_rows, no_distribution
+from catrisk_portfolio.risk.losses import BookLosses, Holder, ModelReport
+from catrisk_portfolio.risk.rows import lacking, rejected_rows
+from catrisk_portfolio.risk.tags import nightly_parts
+from catrisk_portfolio.valuation.day import ModelState
+from catrisk_worker.handlers.risk import by_table
+from catrisk_worker.stored.inputs import day_of, holdings_of, rejected_of, state_of, why_not
+from catrisk_worker.stored.runs import kept_losses, positions_in
 
-_MOST_REMEMBERED = 10_000_000  # 80 MB of losses
+
+class _Sampled(NamedTuple):
+    sampling: Sampling
+    years: BookYears
+    tails: Tails
+    drivers: Drivers
 
 
 def loss_paths(database: Database, claim: Claim) -> Outcome:
     assert claim.span is not None
-    paths = sampling_of(day_of(database, claim.payload).terms).paths_in(claim.span)
-    sample = together(
-        (net_positions.group.sample(claim.span) for net_positions in _groups(database, claim)), len(paths)
+    book = _whole_book(database, claim)
+    paths, outcome = book.paths_in(claim.span), Outcome()
+    weights = None if book.weights is None else book.weights[paths.start : paths.stop]
+    outcome.result = outcome.documents.add(
+        {"sampling": list(book.sampling), "weights": weights, "years": book.sample(paths).plain()}
     )
-    outcome = Outcome()
-    outcome.result = outcome.documents.add([losses.tolist() for losses in sample])
     return outcome
 
 
 def tail_contributions(database: Database, claim: Claim) -> Outcome:
-    blocks = _blocks(claim)
+    blocks, model = _blocks(claim), claim.payload["model"]
     if any(need.result is None for need in blocks):
         return Outcome()
-    tails = _stored_tails(database, tuple(need.result for need in blocks))[1]
-    rows = [
-        row
-        for net_positions in _groups(database, claim, only=claim.payload["model"])
-        for row in net_positions.contributions(tails)
-    ]
-    return Outcome(rows={"contributions": rows})
+    sampled = _stored(database, tuple(need.result for need in blocks))
+    book = BookLosses(day_of(database, claim.payload), _holders(database, claim))
+    book.sampling = sampled.sampling
+    rows, hits = book.report(model, sampled.tails, sampled.drivers)
+    outcome = Outcome(rows=by_table({"contributions": rows}))
+    outcome.result = outcome.documents.add(
+        {"rows": [row for row in rows if row["level"] == "model" or row["missing"]], "hits": hits}
+    )
+    return outcome
 
 
 def loss_distribution(database: Database, claim: Claim) -> Outcome:
-    assert claim.run_id is not None
-    day, blocks = day_of(database, claim.payload), _blocks(claim)
+    book, blocks = _whole_book(database, claim), _blocks(claim)
     if not blocks:
-        return _all_at_once(database, claim)
+        return _all_at_once(book, claim)
     if lost := [need for need in blocks if need.result is None]:
-        return _nothing(database, claim, why_not(lost[0]))
-    sample, tails = _stored_tails(database, tuple(need.result for need in blocks))
-    models = list(risk.stream(database, claim.run_id, "contributions", level="model"))
-    left_out = [
-        row
-        for need in claim.needs
-        if need.kind == "tail_contributions" and need.state is not State.DONE
-        for row in left_out_rows(day, _positions(database, claim, need.payload["model"]), why_not(need))
+        return _nothing(book, why_not(lost[0]))
+    book.sampling, years, tails, drivers = _stored(database, tuple(need.result for need in blocks))
+    parts = [need for need in claim.needs if need.kind == "tail_contributions"]
+    reports = [ModelReport(**fetch(database, need.result)) for need in parts if need.result]
+    unshared = [
+        lacking(position, why_not(need))
+        for need in parts
+        if need.state is not State.DONE
+        for position in book.live(need.payload["model"])
     ]
-    return Outcome(rows=distribution_rows(day.terms, sample, tails, models, left_out))
+    if not unshared:
+        _keep(claim, years, reports)
+    return Outcome(rows=by_table(distribution_rows(book, years, tails, drivers, reports, unshared)))
 
 
-def _all_at_once(database: Database, claim: Claim) -> Outcome:
-    terms = day_of(database, claim.payload).terms
-    sampling, groups = sampling_of(terms), list(_groups(database, claim))
-    remember = sum(len(net_positions.group) for net_positions in groups) * sampling.paths <= _MOST_REMEMBERED
+def _all_at_once(book: BookLosses, claim: Claim) -> Outcome:
+    book.remember = True
     try:
-        sample = together(
-            (net_positions.group.sample(sampling.blocks, remember=remember) for net_positions in groups),
-            sampling.paths,
-        )
+        years = book.sample()
     except CatriskError as refusal:
-        return _nothing(database, claim, str(refusal))
-    tails = Tails(sample.aggregate)
-    parts = [row for net_positions in groups for row in net_positions.contributions(tails)]
-    rows = distribution_rows(terms, sample, tails, [row for row in parts if row["level"] == "model"])
-    return Outcome(rows=rows | {"contributions": [*rows["contributions"], *parts]})
+        return _nothing(book, str(refusal))
+    drivers = Drivers(years, tails := Tails(years.book.aggregate, book.weights))
+    reports = [book.report(model, tails, drivers) for model in book.holders]
+    _keep(claim, years, reports)
+    rows = distribution_rows(book, years, tails, drivers, reports)
+    rows["contributions"] += (row for report in reports for row in report.rows)
+    return Outcome(rows=by_table(rows))
 
 
-def _nothing(database: Database, claim: Claim, reason: str) -> Outcome:
-    day = day_of(database, claim.payload)
-    held = holdings_of(database, claim.payload)
-    count = sum(len(left_out_rows(day, _positions(database, claim, model), reason)) for model in held)
-    return Outcome(rows=no_distribution(day.terms, count, reason))
+def _keep(claim: Claim, years: BookYears, reports: Sequence[ModelReport]) -> None:
+    """Unless a model's task gave up: the same inputs may yet be run with it."""
+    if all(need.result is not None for need in claim.needs if need.kind == "model"):
+        rows = (row for report in reports for row in report.rows if row["level"] == "position")
+        left_out = [row["id"] for row in rows if row["missing"]]
+        kept_losses(claim.payload["inputs"], lambda: (years.book.aggregate, left_out))
 
 
-def _groups(database: Database, claim: Claim, only: str | None = None) -> Iterator[NetPositions]:
-    """One at a time, from the models that the task needs. With `only`, the others bring just their perils."""
-    day = day_of(database, claim.payload)
+def _nothing(book: BookLosses, reason: str) -> Outcome:
+    count = len(book.rejected) + sum(1 for model in book.holders for _ in book.live(model))
+    return Outcome(rows=by_table(no_distribution(book, count, reason)))
+
+
+def _whole_book(database: Database, claim: Claim) -> BookLosses:
+    day, holders = day_of(database, claim.payload), _holders(database, claim)
+    live = (one for holder in holders.values() for one in holder.positions() if day.is_live(one))
+    rejected = rejected_rows(rejected_of(database, claim.payload), day.date)
+    return BookLosses(day, holders, nightly_parts(live, day.terms.risk.paths), rejected=rejected)
+
+
+def _holders(database: Database, claim: Claim) -> dict[str, Holder]:
     built = {need.payload["model"]: need for need in claim.needs if need.kind == "model"}
-    for models in groups_of(day.terms, built):
-        holders = {
-            model: Holder(
-                state_of(database, built[model]),
-                partial(_positions, database, claim, model) if only in (None, model) else tuple,
-            )
-            for model in models
-        }
-        yield NetPositions(day, holders)
-
-
-def _positions(database: Database, claim: Claim, model: str) -> Iterable[Position]:
-    for digest in holdings_of(database, claim.payload)[model]:
-        yield from positions_of(database, {"positions": digest})
+    return {
+        model: Holder(
+            partial(state_of, database, built[model]) if model in built else ModelState,
+            partial(positions_in, database, documents),
+        )
+        for model, documents in sorted(holdings_of(database, claim.payload).items())
+    }
 
 
 def _blocks(claim: Claim) -> list[Need]:
@@ -123,6 +132,9 @@ def _blocks(claim: Claim) -> list[Need]:
 
 
 @lru_cache(maxsize=1)
-def _stored_tails(database: Database, digests: Sequence[str]) -> tuple[Sample, Tails]:
-    sample = Sample(*np.hstack([fetch(database, digest) for digest in digests]))
-    return sample, Tails(sample.aggregate)
+def _stored(database: Database, digests: Sequence[str]) -> _Sampled:
+    blocks = [fetch(database, digest, arrays=True) for digest in digests]
+    years = BookYears.joined([block["years"] for block in blocks])
+    weights = None if blocks[0]["weights"] is None else np.concatenate([block["weights"] for block in blocks])
+    tails = Tails(years.book.aggregate, weights)
+    return _Sampled(Sampling(*blocks[0]["sampling"]), years, tails, Drivers(years, tails))

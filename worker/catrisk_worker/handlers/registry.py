@@ -23,5 +23,6 @@ HANDLERS: dict[str, Callable[[Database, Claim], Outcome]] = {
     "fit_smile": on_demand.smile_fit,
     "requested_scenario": requested_risk.requested_scenario,
     "scenario_total": requested_risk.scenario_total,
+    "requested_what_if": requested_risk.requested_what_if,
     "requested_pnl": requested_risk.requested_pnl,
 }

@@ -1,5 +1,6 @@
 """The tasks of on-demand scenarios, and of profit and loss between two dates."""
 
+import base64
 import json
 
 from catrisk_db import runs
@@ -12,6 +13,7 @@ from catrisk_portfolio.risk.rows import Row, lacking
 from catrisk_worker.handlers.on_demand import outcome_of
 from catrisk_worker.stored.inputs import positions_of, why_not
 from catrisk_worker.stored.pnl_ranges import explain_span
+from catrisk_worker.stored.proposals import what_if_rows
 from catrisk_worker.stored.runs import StoredRun, scenario_report
 
 
@@ -23,7 +25,7 @@ def requested_scenario(database: Database, claim: Claim) -> Outcome:
 
 
 def scenario_total(database: Database, claim: Claim) -> Outcome:
-    rows: list[Row] = []
+    rows = StoredRun(database, runs.get(database, claim.payload["run"])).rejected
     for need in claim.needs:
         if need.result:
             rows += fetch(database, need.result)
@@ -35,6 +37,16 @@ def scenario_total(database: Database, claim: Claim) -> Outcome:
 def requested_pnl(database: Database, claim: Claim) -> Outcome:
     rows = explain_span(database, [runs.get(database, run) for run in claim.payload["runs"]])
     return _answer(json.loads(json.dumps(rows, default=str)))
+
+
+def requested_what_if(database: Database, claim: Claim) -> Outcome:
+    asked, stored = (
+        fetch(database, claim.payload["asked"]),
+        StoredRun(database, runs.get(database, claim.payload["run"])),
+    )
+    files = {name: text.encode() for name, text in asked.get("files", {}).items()}
+    files |= {name: base64.b64decode(text) for name, text in asked.get("base64_files", {}).items()}
+    return outcome_of(what_if_rows(stored, asked["proposal"], files))
 
 
 def _answer(rows: list[Row]) -> Outcome:

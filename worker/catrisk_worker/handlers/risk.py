@@ -10,9 +10,9 @@ from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_db.schema import State
 from catrisk_portfolio.risk.close import Close
 from catrisk_portfolio.risk.positions import PositionRisk, position_totals
-from catrisk_portfolio.risk.rows import Row
+from catrisk_portfolio.risk.rows import Row, rejected_rows
 from catrisk_portfolio.valuation.day import ModelState
-from catrisk_worker.stored.inputs import day_of, positions_of, state_of, why_not
+from catrisk_worker.stored.inputs import day_of, positions_of, rejected_of, state_of, why_not
 
 NOT_PRICED = "its pricing did not finish"
 
@@ -24,16 +24,16 @@ def risk_shard(database: Database, claim: Claim) -> Outcome:
         for need in claim.needs
         if need.kind == "model"
     }
+    if not closes:
+        day = day_of(database, claim.payload)
+        closes = {False: Close(day, ModelState())}
+        closes |= {True: Close(day.previous(), ModelState())} if day.terms.risk.pnl else {}
     positions = positions_of(database, claim.payload, claim.span)
-    marks = risk.stored_marks(database, claim.run_id, [position.id for position in positions])
+    prices = risk.stored_marks(database, claim.run_id, [position.id for position in positions])
     shard = PositionRisk(claim.payload["model"], closes[False], closes.get(True))
     for position in positions:
-        mark = marks.get(position.id, {"price": None, "message": NOT_PRICED})
-        if mark["price"] is None:
-            shard.leave_out(position, mark["message"])
-        else:
-            shard.add(position, mark["price"])
-    return Outcome(rows=_by_table(shard.rows))
+        shard.add(position, prices.get(position.id, {"price": None, "message": NOT_PRICED}))
+    return Outcome(rows=by_table(shard.rows))
 
 
 def risk_totals(database: Database, claim: Claim) -> Outcome:
@@ -48,6 +48,11 @@ def risk_totals(database: Database, claim: Claim) -> Outcome:
                 shard.leave_out(position, why_not(need))
             for part, left_out in shard.rows.items():
                 rows[part] += left_out
+    rejected = rejected_rows(rejected_of(database, claim.payload), day.date)
+    for part in ("pnl", "sensitivities", "exposures"):
+        if getattr(day.terms.risk, part) and (part != "pnl" or day.is_business_day):
+            rows[part] += rejected
+    rows["scenarios"] += [row | {"scenario": one.id} for one in day.terms.scenarios for row in rejected]
 
     def rows_of(part: str, scenario: str | None) -> Iterator[Row]:
         stored = risk.stream(database, run_id, part, level="position", scenario=scenario)
@@ -55,8 +60,8 @@ def risk_totals(database: Database, claim: Claim) -> Outcome:
 
     for part, summed in position_totals(day, rows_of).items():
         rows[part] += summed
-    return Outcome(rows=_by_table(rows))
+    return Outcome(rows=by_table(rows))
 
 
-def _by_table(rows: Mapping[str, Sequence[Row]]) -> dict[str, Sequence[Row]]:
+def by_table(rows: Mapping[str, Sequence[Row]]) -> dict[str, Sequence[Row]]:
     return {risk.PARTS[part].table.name: own for part, own in rows.items()}

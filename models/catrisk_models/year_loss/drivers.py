@@ -1,0 +1,70 @@
+"""The events and the years that make up most of a book's 99% tail."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from catrisk_models.engines.monte_carlo.families import Floats, Integers
+from catrisk_models.year_loss.measures import Tails
+from catrisk_models.year_loss.streams import Keys
+from catrisk_models.year_loss.table import BookYears
+
+MOST_DRIVERS = 10
+
+
+class Driver(NamedTuple):
+    """An event of a catalogue, or with a `year` that simulated year and its worst event.
+
+    A year of the tail is put down to its worst event. An event's `loss` is its own, on average over those
+    years, and its `probability` is that of being a year's worst. A year's is that of one at least as bad.
+    """
+
+    origin: int
+    id: int
+    probability: float
+    loss: float
+    tvar_99: float
+    year: int | None = None
+
+
+class Drivers:
+    """`found` lists the events, largest part of the tail first, and then the years, worst first."""
+
+    def __init__(self, years: BookYears, tails: Tails) -> None:
+        (aggregate, occurrence), worst, shares = years.book, years.worst, tails.shares["99"]
+        weights = tails.ranking.weights
+        led = np.flatnonzero((shares > 0) & (aggregate > 0) & (worst.id >= 0))
+        events, owner = np.unique(
+            np.column_stack([worst.origin[led], worst.id[led]]), axis=0, return_inverse=True
+        )
+        parts = np.bincount(owner, (shares * aggregate)[led], len(events))
+        self.found: list[Driver] = []
+        self._keys, self._event_of, self._share = worst.key, np.full(len(shares), -1), np.zeros(len(shares))
+        for event in np.argsort(-parts, kind="stable")[:MOST_DRIVERS]:
+            (origin, id), own = events[event].tolist(), led[owner == event]
+            self._event_of[own], self._share[own] = len(self.found), shares[own] / shares[own].sum()
+            chance = weights[(worst.id == id) & (worst.origin == origin)].sum() / len(weights)
+            loss = (self._share[own] * occurrence[own]).sum()
+            self.found.append(Driver(origin, id, float(chance), float(loss), float(parts[event])))
+        self._first_year = len(self.found)
+        for year, chance in zip(*(one.tolist() for one in tails.ranking.worst(MOST_DRIVERS)), strict=True):
+            if (loss := float(aggregate[year])) > 0:
+                origin, id = int(worst.origin[year]), int(worst.id[year])
+                self.found.append(Driver(origin, id, chance, loss, float(shares[year]) * loss, year))
+        self._years = np.array([driver.year for driver in self.found[self._first_year :]], np.int64)
+
+    def are_led(self, years: Integers) -> Integers:
+        """The places of those `years` whose worst event is a driver."""
+        return np.flatnonzero(self._event_of[years] >= 0)
+
+    def add_years(self, hits: Floats, years: Integers, losses: Floats) -> None:
+        """Add to `hits`, which has an entry for each driver, a contract's losses in some increasing years."""
+        if len(years):
+            places = np.minimum(np.searchsorted(years, self._years), len(years) - 1)
+            hits[self._first_year :] += np.where(years[places] == self._years, losses[places], 0.0)
+
+    def add_events(self, hits: Floats, years: Integers, keys: Keys, losses: Floats) -> None:
+        """The same for its losses from single occurrences, in years that `are_led`."""
+        leading = np.flatnonzero(keys == self._keys[years])
+        leading = leading[np.argsort(years[leading])]
+        np.add.at(hits, self._event_of[years[leading]], self._share[years[leading]] * losses[leading])

@@ -1,0 +1,143 @@
+"""The year loss table: what a contract loses in each simulated year, and the sums of such losses."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from catrisk_models.engines.monte_carlo.families import Floats, Integers
+from catrisk_models.year_loss.draws import NO_ID
+from catrisk_models.year_loss.streams import Keys
+
+Part = tuple[str, str]
+"""Some of a book's positions: a tag and one of its values."""
+
+BOOK: Part = ("", "")
+
+_MOST_PENDING = 1_000_000
+
+
+class YearLosses(NamedTuple):
+    """One unit of a contract loses `losses` in the increasing `years`, and nothing in any other.
+
+    Of its model's events, each of `events` would alone cost it `event_losses`.
+    """
+
+    years: Integers
+    losses: Floats
+    events: Integers
+    event_losses: Floats
+
+
+class EventLosses(NamedTuple):
+    """What each of some occurrences would cost alone. `origin` stands for its peril or catalogue."""
+
+    loss: Floats
+    year: Integers
+    key: Keys
+    id: Integers
+    origin: Integers
+
+    def take(self, which: Integers) -> Self:
+        return self._make(column[which] for column in self)
+
+
+class Sample(NamedTuple):
+    """For each year, the whole loss and the largest that any one of its events would cause alone."""
+
+    aggregate: Floats
+    occurrence: Floats
+
+
+class WorstEvents(NamedTuple):
+    """For each year, the occurrence that gives the book's `Sample.occurrence`, as `EventLosses` names it."""
+
+    key: Keys
+    id: Integers
+    origin: Integers
+
+
+class BookYears:
+    """The samples of a book and of some of its parts, on the same years."""
+
+    def __init__(self, count: int) -> None:
+        self.samples = defaultdict[Part, Sample](lambda: Sample(np.zeros(count), np.zeros(count)))
+        self.worst = WorstEvents(np.zeros(count, np.uint64), np.full(count, NO_ID), np.zeros(count, np.int64))
+
+    @property
+    def book(self) -> Sample:
+        return self.samples[BOOK]
+
+    def plain(self) -> dict[str, Any]:
+        """The form in which some of a book's years pass from one task to another."""
+        samples = [{"part": part} | sample._asdict() for part, sample in sorted(self.samples.items())]
+        return {"worst": [self.worst.key.view(np.int64), *self.worst[1:]], "samples": samples}
+
+    @classmethod
+    def joined(cls, blocks: Sequence[Mapping[str, Any]]) -> Self:
+        """From the `plain` forms of consecutive years."""
+        key, id, origin = np.hstack([np.array(block["worst"], np.int64) for block in blocks])
+        years = cls(len(key))
+        years.worst = WorstEvents(key.view(np.uint64), id, origin)
+        start = 0
+        for block in blocks:
+            span = slice(start, start := start + len(block["worst"][0]))
+            for given in block["samples"]:
+                for name, column in years.samples[tuple(given["part"])]._asdict().items():
+                    column[span] = given[name]
+        return years
+
+    def include(self, other: "BookYears", start: int = 0) -> None:
+        """Add positions that no event strikes together with those here, on the years from `start`."""
+        span = slice(start, start + len(other.worst.key))
+        worse = np.flatnonzero(other.book.occurrence > self.book.occurrence[span])
+        for own, theirs in zip(self.worst, other.worst, strict=True):
+            own[start + worse] = theirs[worse]
+        for part, sample in other.samples.items():
+            aggregate, occurrence = self.samples[part]
+            aggregate[span] += sample.aggregate
+            np.maximum(occurrence[span], sample.occurrence, out=occurrence[span])
+
+
+class Tally:
+    """Adds up the contracts of models that share events, on one batch of years."""
+
+    def __init__(self, count: int) -> None:
+        self._years = BookYears(count)
+        self._struck = defaultdict[Part, list[EventLosses]](list)
+        self._pending = 0
+
+    def add_years(self, unit: YearLosses, quantities: Mapping[Part, float]) -> None:
+        for part, quantity in quantities.items():
+            aggregate = self._years.samples[part].aggregate
+            aggregate[unit.years if len(unit.years) < len(aggregate) else ...] += quantity * unit.losses
+
+    def add_events(self, part: Part, losses: EventLosses) -> None:
+        self._struck[part].append(losses)
+        self._pending += len(losses.loss)
+        if self._pending > _MOST_PENDING:
+            self._struck.update({part: [_merged(own)] for part, own in self._struck.items()})
+            self._pending = 0
+
+    def total(self) -> BookYears:
+        for part, own in self._struck.items():
+            struck, occurrence = _merged(own), self._years.samples[part].occurrence
+            np.maximum.at(occurrence, struck.year, struck.loss)
+            if part == BOOK:
+                worst = struck.take(
+                    np.flatnonzero((struck.loss > 0) & (struck.loss == occurrence[struck.year]))
+                )
+                # Of events that cost the same, the one with the least key leads its year.
+                order = np.lexsort((worst.key, worst.year))
+                worst = worst.take(order[np.diff(worst.year[order], prepend=-1) > 0])
+                for column, found in zip(self._years.worst, (worst.key, worst.id, worst.origin), strict=True):
+                    column[worst.year] = found
+        return self._years
+
+
+def _merged(models: Iterable[EventLosses]) -> EventLosses:
+    """Each occurrence once. Its losses are added in turn, so it does not matter when this is done."""
+    every = EventLosses(*map(np.concatenate, zip(*models, strict=True)))
+    _, place, owner = np.unique(every.key, return_index=True, return_inverse=True)
+    return every.take(place)._replace(loss=np.asarray(np.bincount(owner, every.loss), float))

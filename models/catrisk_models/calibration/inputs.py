@@ -21,7 +21,6 @@ Implied = Literal["multiple", "tilt", "volatility", "decay", "drift"]
 CURVES: tuple[ArrivalName, ...] = get_args(Curve)
 ARRIVAL_FAMILIES: tuple[ArrivalName, ...] = get_args(ArrivalName)
 SEVERITY_FAMILIES: tuple[SeverityName, ...] = get_args(SeverityName)
-SIZE_FAMILIES = SEVERITY_FAMILIES
 USUAL_ARRIVALS: tuple[ArrivalName, ...] = get_args(UsualArrivals)
 USUAL_SEVERITIES: tuple[SeverityName, ...] = get_args(UsualSeverity)
 """The candidates of a fit that names none."""

@@ -1,6 +1,5 @@
 """Monthly seasons, and the clock on which seasonal arrivals have none."""
 
-import calendar
 import datetime
 from dataclasses import dataclass
 
@@ -45,11 +44,6 @@ class Timeline:
     def log_pace(self) -> float:
         """What turns a log-likelihood of times on this clock into one of calendar times."""
         return float(np.log(np.diff(self.midnights)[self.days] * DAYS_A_YEAR).sum()) if self.season else 0.0
-
-
-def year_fraction(date: datetime.date) -> float:
-    """The share of its year that has passed when `date` begins."""
-    return (date.timetuple().tm_yday - 1) / (365 + calendar.isleap(date.year))
 
 
 def timeline(sample: ArrivalSample) -> Timeline:

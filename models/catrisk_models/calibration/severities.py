@@ -80,8 +80,10 @@ def _record(sample: SeveritySample) -> Record:
     floor = sample.floor
     rounding = rounding_of(losses / factors, floor / factors.max(), sample.rounding)
     # Where the list was cut on rounded figures, it is complete from the edge of the first that was kept.
-    if rounding and not sample.factors and (sample.smaller_listed or rounding.edge(floor) > floor):
-        floor = rounding.edge(floor)
+    if rounding and not sample.factors:
+        edge = rounding.edge(floor)
+        if (sample.smaller_listed or edge > floor) and abs(edge - floor) > 0.01 * (np.median(losses) - floor):
+            floor = edge
     return Record(losses, floor, factors, rounding)
 
 

@@ -34,48 +34,39 @@ def extremes(surface: Surface, best: Array) -> Array:
     strides = np.repeat([-STEP, STEP], len(_PUTS)) / np.where(puts[:, 2] < 0, 10, 1)
     volatility = surface.integrals.volatility
 
-    def refit(x: Array, rows: Indices, goals: Array) -> tuple[Array, Array]:
-        """The best points at which each put has its goal as its log-price, and √(the rise in Q) there."""
+    def refit(x: Array, rows: Indices, goals: Array) -> Array:
+        """A row for each put: the best point near its goal for the log-price, that goal, and √(Q's rise)."""
 
         def residuals(x: Array) -> Array:
             logs = _log_prices(x[:, None] + _NUDGE * np.eye(6, 5, k=-1), volatility, puts[rows, None])
             miss = np.column_stack([logs[:, 0] - goals, (logs[:, 1:] - logs[:, :1]) / _NUDGE])
-            return np.concatenate(
-                [relaxed(x), (_STIFFNESS / np.abs(strides[rows, None]) * miss)[:, :, None]], axis=2
-            )
+            pull = _STIFFNESS / np.abs(strides[rows, None]) * miss
+            return np.concatenate([relaxed(x), pull[:, :, None]], axis=2)
 
         x = descend(residuals, x, steps=8, gain=3e-3)[0]
         left = relaxed(x)[:, 0]
-        return x, np.sqrt(np.maximum(np.vecdot(left, left) - lowest, 0))
+        found = np.column_stack([x, goals, np.sqrt(np.maximum(np.vecdot(left, left) - lowest, 0))])
+        beyond = found[:, -1] > RISE
+        inside[rows[~beyond]], outside[rows[beyond]] = found[~beyond], found[beyond]
+        return found
 
-    inside, inside_rise = np.repeat(centre, len(puts), axis=0), np.zeros(len(puts))
-    outside, outside_rise = inside.copy(), np.zeros(len(puts))
-    start = _log_prices(inside, volatility, puts)
-
-    def keep(rows: Indices, x: Array, rise: Array) -> None:
-        beyond = rise > RISE
-        inside[rows[~beyond]], inside_rise[rows[~beyond]] = x[~beyond], rise[~beyond]
-        outside[rows[beyond]], outside_rise[rows[beyond]] = x[beyond], rise[beyond]
-
-    for step in range(1, _MOST_STEPS + 1):
-        if not (rows := np.flatnonzero(outside_rise == 0)).size:
-            break
-        keep(rows, *refit(inside[rows], rows, start[rows] + step * strides[rows]))
+    start = np.repeat(centre, len(puts), axis=0)
+    inside = np.column_stack([start, _log_prices(start, volatility, puts), np.zeros(len(puts))])
+    outside = np.zeros_like(inside)
+    for _ in range(_MOST_STEPS):
+        if (rows := np.flatnonzero(outside[:, -1] == 0)).size:
+            refit(inside[rows, :5], rows, inside[rows, 5] + strides[rows])
 
     # A put that reached no edge is held by the parameters' bounds. The others are interpolated to theirs.
-    ends = inside.copy()
-    rows = np.flatnonzero(outside_rise)
+    ends, rows = inside.copy(), np.flatnonzero(outside[:, -1])
     for _ in range(_MOST_INTERPOLATIONS):
-        if not rows.size:
-            break
-        share = (RISE - inside_rise[rows]) / (outside_rise[rows] - inside_rise[rows])
-        near, far = (_log_prices(x[rows], volatility, puts[rows]) for x in (inside, outside))
-        between = inside[rows] + share[:, None] * (outside[rows] - inside[rows])
-        ends[rows], rise = refit(between, rows, near + share * (far - near))
-        keep(rows, ends[rows], rise)
-        rows = rows[np.abs(rise - RISE) > 0.02]
+        if rows.size:
+            near, far = inside[rows], outside[rows]
+            between = near + (RISE - near[:, -1:]) / (far[:, -1:] - near[:, -1:]) * (far - near)
+            ends[rows] = refit(between[:, :5], rows, between[:, 5])
+            rows = rows[np.abs(ends[rows, -1] - RISE) > 0.02]
     ends[rows] = inside[rows]
-    return np.concatenate([centre, ends])
+    return np.concatenate([centre, ends[:, :5]])
 
 
 def _log_prices(x: Array, volatility: float, puts: Array) -> Array:

@@ -8,12 +8,14 @@ if TYPE_CHECKING:
     from catrisk.functions.explain import explain
     from catrisk.functions.fit import fit_events, fit_smile
     from catrisk.functions.history import history
+    from catrisk.functions.init import init
     from catrisk.functions.jobs import cancel, job, jobs, result, retry, submit
     from catrisk.functions.price import grid, price, sample_paths
     from catrisk.functions.read import read
     from catrisk.functions.record import compare, reopen, restatements, sign_off, trail, void
     from catrisk.functions.risk import risk, scenario
     from catrisk.functions.run import check, demo, run
+    from catrisk.functions.what_if import what_if
     from catrisk.web.report import report
     from catrisk_db.queue.jobs import Job
     from catrisk_models.answers import Price
@@ -80,12 +82,14 @@ _NAMES_BY_MODULE = {
     "catrisk.functions.explain": "explain",
     "catrisk.functions.fit": "fit_events fit_smile",
     "catrisk.functions.history": "history",
+    "catrisk.functions.init": "init",
     "catrisk.functions.jobs": "cancel job jobs result retry submit",
     "catrisk.functions.price": "grid price sample_paths",
     "catrisk.functions.read": "read",
     "catrisk.functions.record": "compare reopen restatements sign_off trail void",
     "catrisk.functions.risk": "risk scenario",
     "catrisk.functions.run": "check demo run",
+    "catrisk.functions.what_if": "what_if",
     "catrisk.web.report": "report",
     "catrisk_db.queue.jobs": "Job",
     "catrisk_models.answers": "Price",
@@ -185,6 +189,7 @@ __all__ = [
     "fit_smile",
     "grid",
     "history",
+    "init",
     "job",
     "jobs",
     "price",
@@ -205,6 +210,7 @@ __all__ = [
     "submit",
     "trail",
     "void",
+    "what_if",
 ]
 
 

@@ -13,6 +13,7 @@ from catrisk.cli import (
     db,
     fit,
     history,
+    init,
     jobs,
     price,
     read,
@@ -36,12 +37,14 @@ app = typer.Typer(
 
 for command in (
     run.demo,
+    init.init,
     run.check,
     run.run,
     history.history,
     history.explain,
     risk.risk,
     risk.scenario,
+    risk.what_if,
     report.report,
     record.sign_off,
     record.reopen,

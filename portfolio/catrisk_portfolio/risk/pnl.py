@@ -84,12 +84,11 @@ class PnlAttribution:
     ) -> tuple[float, list[float]]:
         """One unit's first price, and the change that each step and then the marks make."""
         start, before = self._start, position.known_on(self._first)
-        marked, is_marked = start.marking(before).price, stored.get("source") == "mark"
+        marked = start.marking(before).price
         opening = self._opening(before, is_marked=marked is not None)
         start_price = opening if marked is None else marked
-        if start_price is None:
-            raise InputError(f"there is no price on {self._first} to start from: it had no recent mark")
-        closing = stored.get("model_price") if is_marked else stored["price"]
+        assert start_price is not None
+        closing = stored["model_price"] if stored.get("source") else stored["price"]
         if opening is not None and closing is not None:
             prices = self._prices(before, position, closing)
         else:
@@ -105,15 +104,16 @@ class PnlAttribution:
 
     def _opening(self, position: Position, *, is_marked: bool) -> float | None:
         """The model's price at the first close. A marked position can do without."""
-        if position.model is None:
-            settles = self._first == position.settlement_on(self._first) and not is_marked
-            return self._start.day.paid(position, self._first).amount if settles else None
+        first = self._first
         try:
             return price(self._start.request(position)).price
         except CatriskError as error:
             if is_marked:
                 return None
-            raise InputError(f"there is no price on {self._first} to start from: {error}") from None
+            if first == position.settlement_on(first):
+                return self._start.day.paid(position, first).amount
+            why = error if position.model else "it had no recent mark"
+            raise InputError(f"there is no price on {first} to start from: {why}") from None
 
     def _steps(self, before: Position, position: Position) -> list[tuple[Payments, LossToDate] | None]:
         """What is known after time, market and events; None where the contract has then settled.

@@ -53,6 +53,7 @@ class LossToDate(NamedTuple):
     """All the loss period's events with an estimate: one that does not count yet may grow until it does."""
     declared: SoFar = SoFar()
     """What declared write-downs add to the events, which the first three fields include."""
+    is_from_index: bool = False
 
     @property
     def so_far(self) -> SoFar:
@@ -80,7 +81,7 @@ def _from_events(position: Position, terms: Terms[Any], date: dt.date, experienc
     last = min(last, date)
     events = _between(experience.events, first, last)
     if experience.index is not None and terms.settles_on_a_sum and not _has_resets(position):
-        return LossToDate(experience.index, events=events, notes=experience.index_notes)
+        return LossToDate(experience.index, events=events, notes=experience.index_notes, is_from_index=True)
     notes = (*experience.notes, *_omissions(experience, events, first, last))
     if not events:
         return LossToDate(notes=notes, stale=experience.stale)

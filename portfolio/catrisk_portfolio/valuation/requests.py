@@ -48,12 +48,15 @@ def own_model(position: Position, model: Model) -> Model:
     return model.with_multiple(position.multiple)
 
 
+def develops(position: Position, model: Model) -> bool:
+    has_development = isinstance(model, LossIndex) and model.development is not None
+    return has_development and "past_events" in position.contract.market_fields
+
+
 def developing(position: Position, model: Model, loss_to_date: LossToDate) -> tuple[Event, ...]:
     """The events that a request lists one by one: all the loss period's, if any may still develop."""
-    if not isinstance(model, LossIndex) or model.development is None:
-        return ()
-    is_listed = "past_events" in position.contract.market_fields
-    return loss_to_date.estimated if is_listed and not all(e.final for e in loss_to_date.estimated) else ()
+    events = loss_to_date.estimated if develops(position, model) else ()
+    return () if all(event.final for event in events) else events
 
 
 def _times(position: Position, date: dt.date, model: Model) -> dict[str, Any]:

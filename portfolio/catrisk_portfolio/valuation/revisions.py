@@ -26,16 +26,21 @@ def revision_notices(day: ValuationDay, positions: Iterable[Position]) -> tuple[
 
 
 def _notice(day: ValuationDay, position: Position) -> str | None:
-    settled_on, (first, last) = position.settlement_on(day.date), position.loss_period
+    settled_on, last = position.settlement_on(day.date), position.loss_period[1]
     since, experience = max(settled_on, day.date - NOTICE_STANDS), day.experience(position)
-    news = [e for e in experience.events if first <= e.date <= last and e.reported and e.reported > since]
+    news = [
+        event
+        for event in (*experience.events, *experience.below_floor)
+        if (event.reported or event.date) > since and min(event.date, event.first_reported or last) <= last
+    ]
     if not news or not position.quantity_on(settled_on):
         return None
-    now = count_losses(position, settled_on, experience)
-    if now.events and not now.estimated:  # It settled on a published index, or nothing is estimated.
+    then, now = day.loss_to_date(position, settled_on), count_losses(position, settled_on, experience)
+    changed = {event.id or event.label for event in set(then.estimated) ^ set(now.estimated)}
+    news = [event for event in news if (event.id or event.label) in changed]
+    if not news or then.is_from_index or now.is_from_index:
         return None
-    terms = day.payments(position).terms
-    states = day.loss_to_date(position, settled_on).so_far, now.so_far
+    terms, states = day.payments(position).terms, (then.so_far, now.so_far)
     # A put's share price is beside the point: what changes is whether it was triggered.
     on_share = terms.underlying == "share"
     paid, due = (float(terms.settlement(one, 0.0 if on_share else one.accrued_loss)) for one in states)

@@ -17,7 +17,7 @@ from catrisk_portfolio.valuation.day import Cash, ModelState, ValuationDay
 from catrisk_portfolio.valuation.families import Payments
 from catrisk_portfolio.valuation.loss_to_date import LossToDate
 from catrisk_portfolio.valuation.marks import at_multiple, marking
-from catrisk_portfolio.valuation.requests import own_model, request_on
+from catrisk_portfolio.valuation.requests import develops, own_model, request_on
 
 _ROUNDING = 1e-9
 
@@ -169,10 +169,16 @@ class _Valuation:
         if settles := date == position.settlement_on(date):
             self._doubt(last_mark, loss_to_date)
         if position.model is not None:
-            request, priced, stale = self._modelled(loss_to_date)
-            self._stale += stale
-            own = {"price": priced.price, "error": priced.error, "source": "model"}
-            return own | self._of_the_model(request, priced)
+            try:
+                request, priced, stale = self._modelled(loss_to_date)
+            except CatriskError as error:
+                if not settles:
+                    raise
+                self._notes.append(f"there is no model price: {error}")
+            else:
+                self._stale += stale
+                own = {"price": priced.price, "error": priced.error, "source": "model"}
+                return own | self._of_the_model(request, priced)
         if settles:
             return {
                 "price": self._payments.amount(date, loss_to_date.so_far),
@@ -205,6 +211,8 @@ class _Valuation:
     def _modelled(self, loss_to_date: LossToDate) -> _Modelled:
         market, model = self._day.market(self._position, self._state), self._state.require()[0]
         request = request_on(self._payments, self._day.date, model, market.value, loss_to_date)
+        if loss_to_date.is_from_index and loss_to_date.accrued_loss and develops(self._position, model):
+            self._notes.append("its loss to date is a published index, to which development does not apply")
         return _Modelled(request, price(request), market.stale)
 
     def _of_the_model(self, request: Request, priced: Price) -> dict[str, Any]:

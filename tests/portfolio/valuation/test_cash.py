@@ -115,6 +115,7 @@ def test_cash_is_paid_though_the_model_fails(tmp_path):
     nights = Nights(write_book(tmp_path, text, list=EVENTS))
     coupon, last = nights.value_position("2024-10-01"), nights.value_position("2025-01-01")
     assert (coupon.status, coupon.price, coupon.cash) == ("failed", None, pytest.approx(14))
+    assert nights.value_position("2024-12-31").price == pytest.approx(71.4)
     assert (last.status, last.cash) == ("ok", pytest.approx(714))
 
 

@@ -36,7 +36,6 @@ class PositionRisk:
 
     def add(self, position: Position, stored: Row) -> None:
         """`stored` is the position's row in the night's prices."""
-        stored = stored if isinstance(stored, dict) else {"price": stored}
         today, unit_price = self._today, stored["price"]
         if unit_price is None:
             if stored.get("status") != "ok":  # Otherwise none is held, and it has never had a price.

@@ -8,11 +8,9 @@ from catrisk_models.spec.dynamics import LossIndex, Model
 from catrisk_models.spec.market import Market, PastEvent
 from catrisk_models.spec.request import Request, market_fields
 from catrisk_portfolio.books.calendar import ONE_DAY, years_between
-from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.market.events import Event
-from catrisk_portfolio.market.known import MarketData
-from catrisk_portfolio.valuation.families import Payments, payments_of
+from catrisk_portfolio.valuation.families import Payments
 from catrisk_portfolio.valuation.loss_to_date import LossToDate, years_back
 
 
@@ -79,13 +77,3 @@ def _times(position: Position, date: dt.date, model: Model) -> dict[str, Any]:
 
 def _has_whole_years(model: Model) -> bool:
     return model.type == "stated" or (isinstance(model, LossIndex) and any(p.years for p in model.perils))
-
-
-def position_request(
-    position: Position, date: dt.date, model: Model, market: Market, loss_to_date: LossToDate
-) -> Request:
-    """For callers that have no market data, and so no schedule but that of equal coupons."""
-    known = MarketData(BookConfig(rates=market.rate, data={}, models={}, grids={}), {})
-    return request_on(
-        payments_of(position, known, date, equal_coupons=True), date, model, market, loss_to_date
-    )

@@ -19,7 +19,7 @@ SIZES = 'losses.severity = { type = "gamma", shape = 2, scale = 30 }\n'
 
 
 def wind(text="", fit=""):
-    choices = 'events = "list", arrivals = "poisson", severity = "lognormal"'
+    choices = 'events = "list", arrivals = "poisson", severity = "lognormal", backtest = false'
     return f'[models.wind]\ntype = "loss_index"\nfit = {{ {choices}{fit} }}\n{text}\n'
 
 
@@ -35,7 +35,8 @@ def test_a_fit_covers_the_window_through_the_date_and_no_further(tmp_path):
 
 
 def test_what_is_given_is_not_fitted(tmp_path):
-    text = OPEN + '[models.wind]\ntype = "loss_index"\nfit = { events = "list", severity = "gamma" }\n'
+    text = OPEN + '[models.wind]\ntype = "loss_index"\n'
+    text += 'fit = { events = "list", severity = "gamma", backtest = false }\n'
     text += 'losses = { arrivals = { type = "poisson", rate = 9 }, severity.cap = 500, premium.multiple = 2 }'
     nights = Nights(write_book(tmp_path, text, list=LIST))
     losses = nights.state("2024-03-01", "wind").model.losses

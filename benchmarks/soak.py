@@ -1,9 +1,10 @@
 """Seeded random faults over a long backfill, which must lose nothing and double nothing.
 
-    python -m benchmarks.soak [--database sqlite|postgresql] [--faults 100] [--seed 1]
+    python -m benchmarks.soak [--database sqlite|postgresql] [--faults 1000] [--seed 1]
 
-The backfill grows until every fault has landed on unfinished work, and is then compared, row by row,
-with the same dates run undisturbed. The exit status is 1 if they differ.
+Faults come in bursts that overlap, and the work must move again between bursts. The backfill grows until
+every fault has landed on unfinished work, and is then compared, row by row, with the same dates run
+undisturbed. A second book is amended and signed off meanwhile. The exit status is 1 if anything is wrong.
 """
 
 import argparse
@@ -14,13 +15,17 @@ import re
 import signal
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
 
+from benchmarks.soak_record import Record
 from catrisk_db.queue.graph import Ready
 from catrisk_models.errors import UnavailableError
 from catrisk_worker.broker import Broker
@@ -32,71 +37,78 @@ from tests.sites import Site
 from tests.small_book import BOOK, write_small_book
 
 FIRST = dt.date(2024, 1, 2)
-LEASE_SECONDS = 2
-DAYS_ADDED, FEWEST_OPEN_TASKS = 30, 100
+LEASE_SECONDS = 1
+DAYS_ADDED, FEWEST_OPEN_TASKS = 14, 60
+FAULTS_IN_A_BURST = 8
 
 
 class Soak:
-    """Two workers, a scheduler and a waiting `catrisk run`. Each fault puts back what it breaks."""
+    """Three workers, a scheduler and a waiting `catrisk run`. Each fault puts back what it breaks."""
 
     def __init__(self, site, broker, postgres, book, seed):
         self.site, self.broker, self.postgres, self.book = site, broker, postgres, book
         self.random = random.Random(seed)
-        self.workers = [self._worker(), self._worker()]
+        self.record = Record(site, book.parent / "amended", self.random)
+        self.workers = [self._worker() for _ in range(3)]
         self.scheduler = site.fork("scheduler")
-        self.last = FIRST + dt.timedelta(DAYS_ADDED)
+        self.first, self.last = FIRST, FIRST + dt.timedelta(DAYS_ADDED)
         self.run = self._run()
-        self.faults = [
+        self._pool = ThreadPoolExecutor(FAULTS_IN_A_BURST)
+        # A burst takes at most one fault of each line, since two could not both break the same thing.
+        of_a_worker = (
             self.kill_a_child,
             self.kill_a_worker,
             self.kill_a_parent,
             self.stop_a_worker,
             self.freeze_a_worker,
-            self.kill_the_scheduler,
-            self.kill_the_run,
-            self.start_the_run_twice,
-            self.empty_the_broker,
-            self.freeze_the_broker,
-            self.double_the_messages,
-            *([self.crash_the_database] if postgres else []),
+        )
+        self.targets = [
+            *([partial(fault, number) for fault in of_a_worker] for number in range(len(self.workers))),
+            [partial(self.kill_the_scheduler)],
+            [partial(self.kill_the_run), partial(self.start_the_run_twice)],
+            [partial(self.empty_the_broker), partial(self.freeze_the_broker)],
+            [partial(self.double_the_messages)],
+            [partial(self.record.race_a_sign_off)],
+            *([[partial(self.crash_the_database)]] if postgres else []),
         ]
 
-    def strike(self, fault):
-        """Wait for the work to be moving again, and inflict a fault on it."""
+    def strike(self, most):
+        """Wait for the work to be moving again, inflict a burst on it, and give the faults that landed."""
         done = self.site.count("tasks WHERE state = 'done'")
 
         def is_moving():
+            self.revive()
             if open_tasks(self.site) < FEWEST_OPEN_TASKS and self._is_planned():
-                self.last += dt.timedelta(DAYS_ADDED)
+                self.first, self.last = self.last, self.last + dt.timedelta(DAYS_ADDED)
                 self.kill_the_run()
-            return self.site.count("tasks WHERE state = 'done'") > done + 5
+            return self.site.count("tasks WHERE state = 'done'") > done + 5 and open_tasks(self.site) > 0
 
         eventually(is_moving, "the work to move", seconds=300)
-        time.sleep(self.random.uniform(0, 0.3))
-        is_mid_run = open_tasks(self.site) > 0
-        fault()
-        return is_mid_run
+        count = min(most, self.random.randint(FAULTS_IN_A_BURST // 2, FAULTS_IN_A_BURST))
+        faults = [self.random.choice(target) for target in self.random.sample(self.targets, count)]
+        delays = [self.random.uniform(0, 0.3) for _ in faults]
+        list(self._pool.map(lambda fault, delay: time.sleep(delay) or fault(), faults, delays))
+        return [fault.func.__name__.replace("_", " ") for fault in faults] if open_tasks(self.site) else []
 
-    def kill_a_child(self):
-        parents = [psutil.Process(worker.pid) for worker in self.workers]
-        children = eventually(lambda: [child for each in parents for child in each.children()], "a child")
-        with suppress(psutil.NoSuchProcess):
-            self.random.choice(children).kill()
+    def kill_a_child(self, number):
+        parent = psutil.Process(self.workers[number].pid)
+        with suppress(psutil.NoSuchProcess):  # It met the database's crash as it started.
+            found = eventually(lambda: parent.children() or (not parent.is_running() and [parent]), "a child")
+            self.random.choice(found).kill()
 
-    def kill_a_worker(self):
-        self._replace_a_worker(lambda worker: os.killpg(worker.pid, signal.SIGKILL))
+    def kill_a_worker(self, number):
+        self._replace_a_worker(number, lambda worker: _signal_all(worker, signal.SIGKILL))
 
-    def kill_a_parent(self):
-        self._replace_a_worker(lambda worker: worker.kill())
+    def kill_a_parent(self, number):
+        self._replace_a_worker(number, lambda worker: worker.kill())
 
-    def stop_a_worker(self):
-        self._replace_a_worker(lambda worker: worker.terminate())
+    def stop_a_worker(self, number):
+        self._replace_a_worker(number, lambda worker: worker.terminate())
 
-    def freeze_a_worker(self):
-        worker = self.random.choice(self.workers)
-        os.killpg(worker.pid, signal.SIGSTOP)
-        time.sleep(2 * LEASE_SECONDS)
-        os.killpg(worker.pid, signal.SIGCONT)
+    def freeze_a_worker(self, number):
+        _signal_all(self.workers[number], signal.SIGSTOP)
+        time.sleep(1.5 * LEASE_SECONDS)
+        _signal_all(self.workers[number], signal.SIGCONT)
 
     def kill_the_scheduler(self):
         self.scheduler.kill()
@@ -109,29 +121,30 @@ class Soak:
     def start_the_run_twice(self):
         twin = self._run()
         self.kill_the_run()
-        time.sleep(2)
+        time.sleep(1)
         twin.kill()
 
     def empty_the_broker(self):
         self.broker.crash()
-        time.sleep(self.random.uniform(0, 2))
+        time.sleep(self.random.uniform(0, 0.5))
         self.broker.start()
 
     def freeze_the_broker(self):
+        """Now and then for longer than its clients wait."""
         self.broker.process.send_signal(signal.SIGSTOP)
-        time.sleep(self.random.uniform(1, 7))
+        time.sleep(7 if self.random.random() < 0.1 else self.random.uniform(0.2, 1.2))
         self.broker.process.send_signal(signal.SIGCONT)
 
     def double_the_messages(self):
-        tasks = self.site.sql(
-            "SELECT id, priority FROM tasks WHERE state != 'waiting' ORDER BY id DESC LIMIT 200"
-        )
         with closing(Broker(self.broker.url)) as broker, suppress(UnavailableError):
+            tasks = self.site.sql(
+                "SELECT id, priority FROM tasks WHERE state != 'waiting' ORDER BY id DESC LIMIT 50"
+            )
             broker.wake(Ready(**task) for task in tasks)
 
     def crash_the_database(self):
         self.postgres.crash()
-        time.sleep(self.random.uniform(0, 2))
+        time.sleep(self.random.uniform(0, 0.5))
         self.postgres.start()
 
     def revive(self):
@@ -144,34 +157,58 @@ class Soak:
         ended = [each.log for each in (*self.workers, self.scheduler) if each.poll() not in (None, 2)]
         assert not ended, f"it ended by itself: {ended[0].read_text()[-2000:]}"
 
-    def _replace_a_worker(self, end):
-        worker = self.workers.pop(self.random.randrange(len(self.workers)))
-        end(worker)
-        self.workers.append(self._worker())
+    def finish(self):
+        """Run the whole range once more, and wait for all work to end."""
+        self.first = FIRST
+        self.kill_the_run()
+
+        def has_ended():
+            self.revive()
+            return self.run.poll() is not None and not open_tasks(self.site)
+
+        eventually(has_ended, "the backfill to end", seconds=900)
+
+    def _replace_a_worker(self, number, end):
+        end(self.workers[number])
+        self.workers[number] = self._worker()
 
     def _is_planned(self):
-        self.revive()
-        return self.site.count(f"runs WHERE date > '{self.last - dt.timedelta(3)}'") > 0
+        return self.site.count(f"runs WHERE book = 'small' AND date = '{self.last}'") > 0
 
     def _worker(self):
         return start_worker(self.site, rigs.dawdling)
 
     def _run(self):
-        return self.site.fork("run", self.book, "--from", FIRST, "--to", self.last)
+        return self.site.fork("run", self.book, "--from", self.first, "--to", self.last)
+
+
+class SharedSite(Site):
+    """Several faults start processes at once."""
+
+    _starting = threading.Lock()
+
+    def fork(self, *arguments, **options):
+        with self._starting:
+            return super().fork(*arguments, **options)
+
+
+def _signal_all(worker, number):
+    with suppress(ProcessLookupError):
+        os.killpg(worker.pid, number)
 
 
 def soak(folder, postgres, broker, faults, seed):
+    start = time.monotonic()
     book = write_small_book(folder / "book")
     book.write_text(re.sub(r"expiry = 202\d-", "expiry = 2028-", BOOK))
-    with closing(Site(folder / "disturbed", postgres and postgres.new_database(), broker.url)) as site:
+    with closing(SharedSite(folder / "disturbed", postgres and postgres.new_database(), broker.url)) as site:
         site.set(lease_seconds=LEASE_SECONDS)
         trial, landed = Soak(site, broker, postgres, book, seed), Counter()
         while landed.total() < faults:
-            fault = trial.random.choice(trial.faults)
-            landed[fault.__name__.replace("_", " ")] += trial.strike(fault)
-            trial.revive()
-            print(f"{landed.total()} of {faults}: {fault.__name__}", file=sys.stderr)
-        eventually(lambda: trial.revive() or trial.run.poll() is not None, "the backfill to end", seconds=900)
+            landed.update(trial.strike(faults - landed.total()))
+            print(f"{landed.total()} of {faults} after {time.monotonic() - start:.0f} s", file=sys.stderr)
+        trial.finish()
+        problems = trial.record.problems()
         figures, counts = outcome(site)
         incidents = site.sql("SELECT kind, count(*) AS n FROM incidents GROUP BY kind ORDER BY kind")
         tasks = site.count("tasks")
@@ -184,13 +221,14 @@ def soak(folder, postgres, broker, faults, seed):
     print("attempts cut short:", ", ".join("{kind} {n}".format(**row) for row in incidents))
     print(f"{counts['runs']:,} dates, {tasks:,} tasks, {sum(counts.values()):,} rows")
     print(f"lost or changed: {lost}; doubled: {doubled}; exit status of the run: {trial.run.poll()}")
-    return bool(lost or doubled or trial.run.poll())
+    print(f"the record: {'; '.join(problems) or 'as signed'}; {(time.monotonic() - start) / 60:.1f} minutes")
+    return bool(lost or doubled or problems or trial.run.poll())
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--database", choices=["sqlite", "postgresql"], default="sqlite")
-    parser.add_argument("--faults", type=int, default=100)
+    parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     os.environ.update(ONE_BLAS_THREAD)

@@ -20,6 +20,7 @@ from benchmarks.service import new_process, peak_megabytes, servers, timed
 from catrisk.cli.history import Kind
 from catrisk.cli.history import history as print_history
 from catrisk.cli.output import Format
+from catrisk_db import shown
 from catrisk_db.database import Database
 from catrisk_db.schema import prices, runs
 from catrisk_worker.runtime.settings import sqlite_in
@@ -83,6 +84,7 @@ def _multiply(database: Database, dates: int, copies: int) -> None:
         with database.write() as connection:
             later = run | {"id": run["id"] + days, "date": LAST + dt.timedelta(days)}
             connection.execute(runs.insert().values(later))
+            shown.finish_run(connection, later["id"], later["finished_at"])
             rows = sa.select(sa.literal(later["id"]), *figures).where(prices.c.run_id == run["id"])
             connection.execute(prices.insert().from_select([prices.c.run_id, *figures], rows))
     if not database.is_sqlite:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -10,7 +9,7 @@ from typing import TypeVar
 
 import sqlalchemy as sa
 
-from catrisk_db import schema
+from catrisk_db import documents, schema
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.schema import dependencies, job_tasks, jobs, pushed_files, runs, tasks, version_files
 
@@ -104,11 +103,6 @@ def _delete_unused(
     deleted.bytes += sum(sizes)
 
 
-def _text(connection: Connection, digest: str) -> str:
-    body = connection.execute(sa.select(schema.documents.c.body).filter_by(digest=digest)).scalar_one()
-    return zlib.decompress(body).decode("latin-1")
-
-
 def _needed_documents(connection: Connection, references: dict[str, set[str]]) -> set[str]:
     """Those that a row names, and those that they name. Whatever is spelt like a digest counts as a name."""
     stored = set(connection.scalars(sa.select(schema.documents.c.digest)))
@@ -125,6 +119,6 @@ def _needed_documents(connection: Connection, references: dict[str, set[str]]) -
     while found := (found & stored) - needed:
         needed |= found
         for digest in found - references.keys():
-            references[digest] = set(_DIGEST.findall(_text(connection, digest)))
+            references[digest] = set(documents.references(connection, digest))
         found = set().union(*(references[digest] for digest in found))
     return needed

@@ -279,7 +279,7 @@ version_files = Table(
     Index("version_files_by_digest", "digest"),
 )
 
-# One row a night. Without a job its plan failed, and `message` says why.
+# One row a night. `message` says why its plan failed, or with a job, what its plan passed over.
 ticks = Table(
     "ticks",
     metadata,
@@ -371,5 +371,3 @@ RESULTS = {
 
 prices, parameters, grid_points, portfolios = (RESULTS[each.name] for each in VALUES)
 pnl, exposures = RESULTS["pnl"], RESULTS["exposures"]
-sensitivities, hedges, scenario_values = RESULTS["sensitivities"], RESULTS["hedges"], RESULTS["scenarios"]
-loss_measures, exceedances, contributions = RESULTS["losses"], RESULTS["exceedance"], RESULTS["contributions"]

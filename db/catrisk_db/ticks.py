@@ -14,11 +14,12 @@ from catrisk_db.runs import Plan
 from catrisk_db.schema import books, ticks
 
 _SCHEDULER = Submitter("scheduler")
+_IS_OWED = ticks.c.job_id.is_(None) | ticks.c.message.is_not(None)
 
 
 @dataclass(frozen=True)
 class Tick:
-    """A night as it stands. Without a job it is not planned yet, and `message` says what stopped that."""
+    """A night as it stands. `message` says what stopped its plan, or with a job, what was passed over."""
 
     book: str
     date: dt.date
@@ -30,7 +31,13 @@ class Tick:
     watched: bool = True
 
 
-def store_plan(database: Database, tick: Tick, plan: Plan, corrections: Sequence[Plan] = ()) -> int | None:
+def store_plan(
+    database: Database,
+    tick: Tick,
+    plan: Plan,
+    corrections: Sequence[Plan] = (),
+    passed_over: str | None = None,
+) -> int | None:
     """Store a night's plan, and new plans of earlier nights, and give the night's job.
 
     None means that another scheduler got there first, or that the book was removed.
@@ -41,12 +48,14 @@ def store_plan(database: Database, tick: Tick, plan: Plan, corrections: Sequence
         if not _take(connection, tick):
             return None
         job_id = runs.store_within(connection, plan, _SCHEDULER, graphs[0])
-        _write(connection, replace(tick, job_id=job_id, message=None))
+        _write(connection, replace(tick, job_id=job_id, message=passed_over, watched=True))
         for correction, graph in zip(corrections, graphs[1:], strict=True):
             new_job = runs.store_within(connection, correction, _SCHEDULER, graph)
             planned = ticks.update().filter_by(book=tick.book, date=correction.date).where(ticks.c.job_id > 0)
             connection.execute(
-                planned.values(job_id=new_job, due_at=tick.due_at, tried_at=tick.tried_at, watched=True)
+                planned.values(
+                    job_id=new_job, due_at=tick.due_at, tried_at=tick.tried_at, watched=True, message=None
+                )
             )
     return job_id
 
@@ -64,7 +73,8 @@ def pass_over(database: Database, book: str, date: dt.date) -> None:
 
 
 def unplanned(database: Database, book: str) -> list[Tick]:
-    return _select(database, ticks.select().filter_by(book=book, job_id=None).order_by(ticks.c.date))
+    """The nights that could not be planned, or only in part."""
+    return _select(database, ticks.select().where(ticks.c.book == book, _IS_OWED).order_by(ticks.c.date))
 
 
 def watched(database: Database) -> list[Tick]:
@@ -90,7 +100,8 @@ def _take(connection: Connection, tick: Tick) -> bool:
         return False
     behind = books.update().where(book, books.c.next_date <= tick.date)
     connection.execute(behind.values(next_date=tick.date + dt.timedelta(days=1)))
-    return connection.scalar(sa.select(ticks.c.job_id).filter_by(book=tick.book, date=tick.date)) is None
+    stored = sa.select(ticks.c.job_id, _IS_OWED).filter_by(book=tick.book, date=tick.date)
+    return connection.execute(stored).first() in (None, (tick.job_id, True))
 
 
 def _write(connection: Connection, tick: Tick) -> None:

@@ -93,7 +93,7 @@ def _alerts(night: Tick, job: Job | None, late_minutes: float, now: dt.datetime)
     if job is None:
         yield _alert(night, "failed", f"it could not be planned: {night.message}")
     elif job.status == "failed":
-        yield _alert(night, "failed", str(job.message))
+        yield _alert(night, "failed", "; ".join(filter(None, (job.message, night.message))))
     elif (now if job.is_open else night.tried_at) > deadline:
         yield _alert(night, "late", f"it had not finished {late_minutes:g} minutes after it was due")
 

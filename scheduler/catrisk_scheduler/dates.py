@@ -37,6 +37,9 @@ def valuation_dates(
     if first > last:
         raise InputError(f"the range ends on {last}, before it starts on {first}")
     dates = calendar.between(first, last)
+    if book.schedule.month_ends:
+        days = (first + dt.timedelta(days=offset) for offset in range((last - first).days + 1))
+        dates = sorted({*dates, *filter(is_month_end, days)})
     if not dates:
         raise InputError(
             f"{book.name}'s calendar ({calendar.name}) has no business day from {first} to {last}; "

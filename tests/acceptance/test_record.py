@@ -214,3 +214,20 @@ def test_a_book_is_renamed_whole_and_removed_without_harm_to_another(fund):
     assert catrisk.trail("fund").action.tolist() == ["sign-off", "rename", "remove"]
     assert run(fund).run[0] == 3
     assert totals() == first.value.tolist()
+
+
+def test_keeping_going_fails_only_what_rests_on_the_fault(site, tmp_path):
+    book = write_small_book(tmp_path / "book")
+    running = ("run", book, "--date", STORM_DAY, "--workers", 0)
+    site.said(*running)
+    whole = catrisk.history("prices", "small").set_index("position").value
+    edit(book, "limit = 5000", 'limit = "lots"')
+    assert "limit" in site.said(*running, status=2)
+    said = site.said(*running, "--keep-going", status=1)
+    assert "failed: warranty" in said
+    assert "lacks 1 of 3 positions" in said
+    assert totals() == [pytest.approx(whole.bond + whole.put, rel=1e-14)]
+    assert "it failed in run 2" in catrisk.compare("small").cause[0]
+    with pytest.raises(catrisk.InputError, match=f"positions failed on {STORM_DAY}"):
+        catrisk.sign_off("small", STORM_DAY)
+    assert "forced" in catrisk.sign_off("small", STORM_DAY, force=True)["message"]

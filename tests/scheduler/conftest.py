@@ -27,6 +27,10 @@ class Nightly:
         text = self.path.read_text().split("\n[schedule]")[0]
         self.path.write_text(f'{text}\n[schedule]\nat="{at}"\ntimezone="{timezone}"\ncalendar="{calendar}"\n')
 
+    def refuse_faults(self):
+        self.schedule()
+        self.path.write_text(self.path.read_text() + "keep_going = false\n")
+
     def add(self, now, first=None):
         timetable.register(self.database, load_book(self.path), utc(now), first)
 

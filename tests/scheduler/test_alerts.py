@@ -66,6 +66,8 @@ def test_a_failed_run_calls_once_however_many_schedulers_see_it(nightly, alerted
 
 
 def test_a_call_is_repeated_only_until_it_is_delivered(nightly, alerted, webhook, caplog):
+    nightly.refuse_faults()
+    nightly.add("2024-03-04 12:00")
     edit(nightly.path, "storms.csv", "<!here>.csv")
     assert alerted("2024-03-04 18:30", f"http://127.0.0.1:{free_port()}/{SECRET}") == []
     webhook.status = 503
@@ -95,3 +97,29 @@ def test_an_unusable_url_is_refused_unseen(url, monkeypatch):
     with pytest.raises(InputError, match="CATRISK_WEBHOOK_URL") as refusal:
         check_webhook(settings)
     assert SECRET not in f"{refusal.value} {settings}"
+
+
+def test_a_correction_that_the_scheduler_picks_up_is_announced_once(nightly, alerted, webhook):
+    alerted("2024-03-04 18:30")
+    nightly.work()
+    edit(nightly.path, "quantity = 1000", "quantity = 2000")
+    assert alerted("2024-03-05 18:30") == []
+    nightly.work()
+    assert alerted("2024-03-05 18:31") == [("restated", "2024-03-04")]
+    assert alerted("2024-03-05 18:32") == []
+    (call,) = webhook.calls
+    assert (call["positions"], call["signed"], call["change"]) == (1, False, call["after"] - call["before"])
+    assert f"small on 2024-03-04 was restated from {call['before']:,.2f}" in call["text"]
+
+
+@pytest.mark.parametrize("is_wanted", [False, True])
+def test_stale_positions_raise_an_alert_if_the_schedule_asks(nightly, alerted, is_wanted):
+    nightly.path.with_name("rates.csv").write_text("date,1Y\n2024-02-29,4.0\n")
+    edit(
+        nightly.path, "rates = 0.04", 'rates = "yields"\ndata.yields = { kind = "rates", file = "rates.csv" }'
+    )
+    nightly.schedule()
+    nightly.path.write_text(nightly.path.read_text() + f"alert_stale = {str(is_wanted).lower()}\n")
+    alerted("2024-03-04 18:30")
+    nightly.work()
+    assert alerted("2024-03-04 18:31") == [("stale", "2024-03-04")] * is_wanted

@@ -1,12 +1,17 @@
 import datetime as dt
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
-from catrisk_db import runs, schedules, ticks
+from catrisk_db import backup, books, pruning, pushed, runs, schedules, ticks
+from catrisk_db.migrate import open_database
 from catrisk_db.queries import history
 from catrisk_db.queue import reopening
-from catrisk_models.errors import UnavailableError
+from catrisk_models.errors import ConflictError, UnavailableError
+from catrisk_scheduler.named_books import load_version
+from catrisk_scheduler.nightly import timetable
 from tests.scheduler.conftest import utc
 from tests.small_book import STORM, edit
 
@@ -76,6 +81,7 @@ def test_a_tick_commits_with_its_plan_or_not_at_all(nightly, monkeypatch):
 
 
 def test_a_failed_plan_is_recorded_and_tried_again(nightly):
+    nightly.refuse_faults()
     nightly.add("2024-03-04 12:00")
     storms = nightly.path.with_name("storms.csv")
     hidden = storms.rename(storms.with_suffix(".away"))
@@ -164,3 +170,63 @@ def test_adding_again_keeps_the_nights_owed_and_removing_keeps_the_runs(nightly)
     schedules.remove(nightly.database, "small")
     assert (nightly.tick("2024-03-08 19:00"), ticks.watched(nightly.database)) == ([], [])
     assert len(nightly.run_dates()) == 3
+
+
+def totals(nightly, book="small"):
+    rows = history.query(nightly.database, "portfolio", book)
+    return {str(row["date"]): row["missing"] for row in rows}
+
+
+def test_month_ends_are_added_to_the_business_days(nightly):
+    nightly.schedule()
+    nightly.path.write_text(nightly.path.read_text() + "month_ends = true\n")
+    nightly.add("2024-03-29 12:00")
+    assert nightly.tick("2024-04-01 19:00") == ["2024-03-29", "2024-03-31", "2024-04-01"]
+    edit(nightly.path, "quantity = 1000", "quantity = 999")
+    assert nightly.tick("2024-04-02 19:00") == ["2024-04-02", "2024-03-29", "2024-03-31", "2024-04-01"]
+
+
+def test_a_night_keeps_going_harms_no_earlier_one_and_is_mended_with_its_book(nightly):
+    nightly.add("2024-03-04 12:00")
+    nightly.tick("2024-03-04 18:30")
+    edit(nightly.path, "limit = 5000", 'limit = "lots"')
+    assert nightly.tick("2024-03-05 18:30") == ["2024-03-05"]
+    nightly.work()
+    assert totals(nightly) == {"2024-03-04": 0, "2024-03-05": 1}
+    assert "limit" in nightly.overview()["message"]
+    assert nightly.tick("2024-03-05 18:40") == []
+    edit(nightly.path, 'limit = "lots"', "limit = 5000")
+    assert nightly.tick("2024-03-05 18:50") == ["2024-03-05"]
+    nightly.work()
+    assert totals(nightly) == {"2024-03-04": 0, "2024-03-05": 0}
+    assert (nightly.overview()["status"], nightly.overview()["message"]) == ("done", None)
+
+
+def test_a_pushed_book_is_valued_without_a_disk_through_a_rename_and_a_restore(nightly, tmp_path):
+    database, folder = nightly.database, nightly.path.parent
+    digests = {file.name: pushed.store_file(database, file.read_bytes()) for file in folder.iterdir()}
+    shutil.rmtree(folder)
+    version = pushed.add_version(database, "small", "book.toml", digests, "me", after=0)
+    assert pushed.add_version(database, "small", "book.toml", digests, "me", after=0).version == 1
+    timetable.register(database, load_version(version), utc("2024-03-04 12:00"), pushed=True)
+    assert nightly.tick("2024-03-04 18:30") == ["2024-03-04"]
+    nightly.work()
+
+    revised = digests | {
+        "storms.csv": pushed.store_file(database, version.files["storms.csv"] + b"2024-03-01,Late,700\n")
+    }
+    with pytest.raises(ConflictError, match="meanwhile"):
+        pushed.add_version(database, "small", "book.toml", revised, "you", after=0)
+    pushed.add_version(database, "small", "book.toml", revised, "you", after=1)
+    books.rename(database, "small", "fund", "me")
+    pruning.prune(database, 0, "me", really=True)
+    backup.back_up(database, tmp_path / "backup")
+    with closing(open_database(f"sqlite:///{tmp_path}/restored.db")) as restored:
+        backup.restore(restored, tmp_path / "backup")
+        nightly.database = restored
+        assert nightly.tick("2024-03-05 18:30") == ["2024-03-05", "2024-03-04"]
+        nightly.work()
+        assert totals(nightly, "fund") == {"2024-03-04": 0, "2024-03-05": 0}
+        assert pushed.find(restored, "fund", 1).files.digests == digests
+    removed = books.remove(database, "fund", "me", really=True)
+    assert (removed.versions, removed.files, removed.schedules) == (2, 3, 1)

@@ -26,15 +26,18 @@ _TABLE_COLUMNS = ("date", "value", "cash", "error", "positions", "status", "mess
 def check(book: BookFile, format: FormatOption = Format.TABLE) -> None:
     """List every problem in a book and its files, without running it."""
     from catrisk_portfolio.check import check_book
+    from catrisk_worker.runtime.kept import results_kept
+    from catrisk_worker.runtime.settings import Settings
 
-    problems = check_book(book)
-    if format is Format.TABLE:
-        for problem in problems:
-            (note if problem.severity == "error" else warn)(
-                f"{'error: ' * (problem.severity == 'error')}{problem}"
-            )
-    else:
-        print_rows(map(asdict, problems), format, ("severity", "place", "message"))
+    with results_kept(Settings.from_environment()):
+        problems = check_book(book, notes=True)
+    # Programs take an empty list for a clean book, so notes are no rows of it.
+    for problem in problems:
+        if format is Format.TABLE or problem.severity == "note":
+            note(f"{problem.severity}: {problem}")
+    if format is not Format.TABLE:
+        rows = (asdict(problem) for problem in problems if problem.severity != "note")
+        print_rows(rows, format, ("severity", "place", "message"))
     if any(problem.severity == "error" for problem in problems):
         raise typer.Exit(2)
     note(f"{book} is ready to run.")
@@ -50,9 +53,15 @@ def run(
     last: LastDate = None,
     workers: Workers = None,
     format: FormatOption = Format.TABLE,
+    keep_going: Annotated[
+        bool,
+        typer.Option(
+            "--keep-going", help="Let a bad row or a missing file fail only the positions that rest on it."
+        ),
+    ] = False,
 ) -> None:
     """Calibrate and value a book, store the results, and show each date's total."""
-    _exit_as(_run(book, date, first, last, workers, format))
+    _exit_as(_run(book, date, first, last, workers, format, keep_going=keep_going))
 
 
 def demo(workers: Workers = None, format: FormatOption = Format.TABLE) -> None:
@@ -103,6 +112,8 @@ def _run(
     last: "DateLike | None",
     workers: int | None,
     format: Format,
+    *,
+    keep_going: bool = False,
 ) -> "Revaluation":
     from catrisk.cli.progress import progress_bar
     from catrisk.functions.run import RUN_COLUMNS, revalue
@@ -110,10 +121,14 @@ def _run(
 
     try:
         with progress_bar("Revaluing") as watcher:
-            done = revalue(Settings.from_environment(), book, date, first, last, workers, watcher)
+            done = revalue(
+                Settings.from_environment(), book, date, first, last, workers, watcher, keep_going=keep_going
+            )
     except KeyboardInterrupt:
         note("Stopped. What was finished is stored, and the same command picks up from there.")
         raise typer.Exit(130) from None
+    for text in done.errors[:_MOST_FAILURES_SHOWN]:
+        note(f"error: {text}")
     for text in done.warnings:
         warn(text)
     _report_shortfalls(done)
@@ -160,4 +175,4 @@ def _report_restatements(done: "Revaluation") -> None:
 
 
 def _exit_as(done: "Revaluation") -> None:
-    raise typer.Exit(int(any(row["status"] == "failed" for row in done.rows)))
+    raise typer.Exit(int(bool(done.errors) or any(row["status"] == "failed" for row in done.rows)))

@@ -33,19 +33,26 @@ RUN_COLUMNS = (*HISTORIES["portfolio"].columns, "job", "computed", "restatement"
 
 @dataclass(frozen=True)
 class Revaluation:
-    """What running a book came to: a row for each date, the runs that finished, and the readers' warnings."""
+    """What running a book came to: a row for each date, the runs that finished, and the readers' warnings.
+
+    `errors` are the faults in the book and its files that it kept going past.
+    """
 
     book: str
     rows: list[Row]
     runs: list[Run]
     warnings: list[str]
+    errors: list[str]
 
 
-def check(book: str | Path) -> pd.DataFrame:
-    """Every problem in a book and its files: `severity` (error or warning), `place` and `message`."""
-    return pd.DataFrame(
-        [asdict(problem) for problem in check_book(book)], columns=["severity", "place", "message"]
-    )
+def check(book: str | Path, *, notes: bool = False) -> pd.DataFrame:
+    """Every problem in a book and its files: `severity` (error or warning), `place` and `message`.
+
+    With `notes`, rows of severity note say what was assumed.
+    """
+    with results_kept(Settings.from_environment()):
+        problems = check_book(book, notes=notes)
+    return pd.DataFrame(map(asdict, problems), columns=["severity", "place", "message"])
 
 
 def run(
@@ -55,14 +62,17 @@ def run(
     start: DateLike | None = None,
     end: DateLike | None = None,
     workers: int | None = None,
+    keep_going: bool = False,
 ) -> pd.DataFrame:
     """Calibrate and value a book on a date, or on the business days from `start` through `end`, and store it.
 
     Gives each date's portfolio total. `status` is failed if anything on that date failed, and `computed` is
     false if its inputs had been run already. `restatement` says so if the date's values have changed, or
-    differ from those that were signed off. `workers=0` does the work in this process.
+    differ from those that were signed off. `workers=0` does the work in this process. With
+    `keep_going`, a bad row or a missing file fails only the positions that rest on it.
     """
-    return frame(revalue(Settings.from_environment(), book, date, start, end, workers).rows, RUN_COLUMNS)
+    done = revalue(Settings.from_environment(), book, date, start, end, workers, keep_going=keep_going)
+    return frame(done.rows, RUN_COLUMNS)
 
 
 def demo(*, workers: int | None = None) -> pd.DataFrame:
@@ -81,13 +91,15 @@ def revalue(
     end: DateLike | None,
     workers: int | None,
     watcher: Watcher | None = None,
+    *,
+    keep_going: bool = False,
 ) -> Revaluation:
     # All that can be refused is refused before anything is stored.
     wanted = as_date(date, "the date"), as_date(start, "the first date"), as_date(end, "the last date")
     watcher = watcher or (lambda _: None)
     with results_kept(settings):
         watcher(Progress(0, 0, unit="reading the book and its files"))
-        book = load_book(path)
+        book = load_book(path, keep_going=keep_going)
         dates = valuation_dates(book, *wanted)
         # A range also takes in the weekends and holidays that were valued before.
         first, last = wanted[1] or dates[0], wanted[2] or dates[-1]
@@ -110,7 +122,11 @@ def revalue(
             through_outages(partial(announce, settings, database))
     rows = [row | {"restatement": restated.get(row["date"])} for row in rows]
     return Revaluation(
-        book.name, rows, [run for _, run in results if run.finished_at], list(map(str, data.warnings))
+        book.name,
+        rows,
+        [run for _, run in results if run.finished_at],
+        list(map(str, data.warnings)),
+        list(map(str, data.errors)),
     )
 
 

@@ -186,7 +186,8 @@ TAG_LOSSES = FigureSet(
     "tag_losses",
     "tag_losses",
     "tag_loss_history",
-    "The measures of `losses` for the positions that have one value of a tag, taken alone.",
+    "The measures of `losses` for the positions that have one value of a tag, taken alone. "
+    "`contribution_` and a percentile is their part of the book's tail value at risk.",
     (*_TAG, *_MEASURE, _MISSING, MESSAGE),
 )
 
@@ -207,13 +208,19 @@ DRIVERS = FigureSet(
         Figure("kind", "Whether the row is an `event` or a `year`.", kind=str, key=True),
         Figure("rank", "Its place, from 1 for the worst.", kind=int, key=True),
         Figure("catalogue", "The catalogue that it comes from.", kind=str),
-        Figure("event_id", "The event's id in that catalogue.", kind=str),
+        Figure("event_id", "The event's id; for a year, that of its worst event.", kind=str),
         Figure("period", "The period of a period loss table.", kind=int),
-        Figure("probability", "The chance that it occurs within the horizon.", SHARE),
-        Figure("loss", "What the book loses in it.", MONEY),
+        Figure(
+            "probability",
+            "For an event, the chance that it is a year's worst. For a year, that of one as bad or worse.",
+            SHARE,
+        ),
+        Figure(
+            "loss", "What the book loses from the event, on average in the tail, or in the whole year.", MONEY
+        ),
         Figure("tvar_99", "Its part of the book's 99% tail value at risk.", MONEY),
         Figure("hit", "How many positions lose in it.", kind=int),
-        Figure("positions", "Their ids, largest loss first.", kind=str),
+        Figure("positions", "Their ids, largest loss first, and at most 500.", kind=str),
     ),
 )
 

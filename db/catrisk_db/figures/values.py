@@ -17,8 +17,8 @@ PRICES = FigureSet(
     (
         Figure("position", "The position's id.", kind=str, key=True),
         Figure("model", "The position's model. A position on marks alone has none.", kind=str),
-        Figure("instrument", "The kind of contract.", kind=str, required=True),
-        Figure("quantity", "What is held at the close; negative if sold.", "units", required=True),
+        Figure("instrument", "The kind of contract, if its row could be read.", kind=str),
+        Figure("quantity", "What is held at the close; negative if sold.", "units"),
         Figure("price", "The price, with accrued interest and any payment due that day.", PER_UNIT),
         _detail("accrued_interest", "A bond's running coupon earned so far.", PER_UNIT),
         _detail("clean_price", "`price` less `accrued_interest`.", PER_UNIT),

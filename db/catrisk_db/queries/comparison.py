@@ -142,7 +142,7 @@ def _cause(position: str, old: _Inputs, new: _Inputs) -> str:
         causes.append("engine version {} to {}".format(*versions))
     if not causes:
         # A multiple that is solved from quotes, or a shared catalogue, ties a position to others.
-        causes = [f"data set {name}" for name in new.whole["data"] if _has_changed(name, old, new)]
+        causes = [f"data set {name}" for name in new.terms["data"] if _has_changed(name, old, new)]
     return "; ".join(causes) or "the terms of other positions or models"
 
 
@@ -174,7 +174,7 @@ def _changed_inputs(position: str, old: _Inputs, new: _Inputs) -> Iterator[str]:
 def _has_changed(name: str, old: _Inputs, new: _Inputs) -> bool:
     if name not in old.whole["data"] or name not in new.whole["data"]:
         return (name in old.whole["data"]) != (name in new.whole["data"])
-    if _differing(old.terms["data"][name], new.terms["data"][name]):
+    if _differing(old.terms["data"].get(name, {}), new.terms["data"].get(name, {})):
         return True
     if old.run.engine_version != new.run.engine_version:
         # Another version may store the same file in another form.

@@ -27,8 +27,6 @@ class History:
     """One set of figures as it is read back: `declared` says what each column is."""
 
     name: str
-    _table: object = None
-    _shown: object = None
 
     @property
     def declared(self) -> FigureSet:

@@ -22,13 +22,19 @@ from catrisk_scheduler.dates import is_month_end, valuation_dates
 COLUMNS = ("book", "at", "timezone", "calendar", "next_due", "last_date", "status", "job", "message", "file")
 
 
-def register(database: Database, book: Book, now: dt.datetime, first: dt.date | None = None) -> Scheduled:
-    """Schedule a book from `first`, or from its own today, even if today's time has passed."""
+def register(
+    database: Database, book: Book, now: dt.datetime, first: dt.date | None = None, *, pushed: bool = False
+) -> Scheduled:
+    """Schedule a book from `first`, or from its own today, even if today's time has passed.
+
+    One that is `pushed` is read each night from its latest version in the database.
+    """
     if first:
         valuation_dates(book, first=first)
     today = now.astimezone(ZoneInfo(book.schedule.timezone)).date()
+    path = book.path.as_posix() if pushed else str(book.path.absolute())
     entry = Scheduled(
-        book.name, str(book.path.absolute()), **vars(book.schedule), next_date=first or today, added_at=now
+        book.name, path, **vars(book.schedule), next_date=first or today, added_at=now, pushed=pushed
     )
     schedules.add(database, entry, rewind=first is not None)
     return schedules.get(database, book.name)
@@ -51,6 +57,8 @@ def coming_dates(book: Scheduled) -> Iterator[dt.date]:
 
 def as_in_its_file(book: Scheduled) -> Scheduled:
     """With the schedule that its file gives now, or the last one known if the file is unusable."""
+    if book.pushed:
+        return book
     with suppress(OSError):
         file = Path(book.path).stat()
         if schedule := _schedule_in(book.path, (file.st_ino, file.st_ctime_ns, file.st_size)):
@@ -66,12 +74,14 @@ def overview(database: Database, book: Scheduled) -> dict[str, Any]:
         "timezone": book.timezone,
         "calendar": book.calendar,
         "next_due": due_at(book, next(coming_dates(book))).astimezone(ZoneInfo(book.timezone)),
-        "file": book.path,
+        "file": f"{book.path} (pushed)" if book.pushed else book.path,
     }
     if (last := ticks.latest(database, book.name)) is None:
         return row
     job = jobs.get(database, last.job_id) if last.job_id else None
     status, message = (job.status, job.message) if job else ("failed", f"not planned: {last.message}")
+    if job and last.message:
+        message = "; ".join(filter(None, (message, last.message)))
     return row | {"last_date": last.date, "status": status, "job": last.job_id, "message": message}
 
 

@@ -40,7 +40,8 @@ class JobRequest(Spec):
         """Store this request with its tasks, and the documents in `bundle` that they read."""
         for task in graph:
             task.priority = Priority.ON_DEMAND if len(graph) <= _FEW_TASKS else Priority.BULK
-        return jobs.submit(database, self.kind, title, bundle.add(self.plain()), graph, bundle, by)
+        book = getattr(self, "book", None)
+        return jobs.submit(database, self.kind, title, bundle.add(self.plain()), graph, bundle, by, book)
 
 
 def refuse_costly(cost: float, settings: Settings) -> None:

@@ -3,7 +3,9 @@
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import Field
 
 from catrisk_db import runs, schedules
 from catrisk_db.database import Database
@@ -17,28 +19,31 @@ from catrisk_scheduler.on_demand.base import JobRequest, no_result
 from catrisk_worker.runtime.logs import log
 from catrisk_worker.runtime.settings import Settings
 
+if TYPE_CHECKING:
+    from catrisk_portfolio.books.load import Book
+
 
 class RunJob(JobRequest):
-    """A run of a registered `book`, from its files as they are now, by default on its latest business day."""
+    """A run of a scheduled or pushed `book` as it is now, by default on its latest business day."""
 
     kind: Literal["run"] = "run"
-    book: str
-    date: dt.date | None = None
+    book: str = Field(description="The book's name.")
+    date: dt.date | None = Field(default=None, description="Any calendar date.")
+    keep_going: bool | None = Field(
+        default=None,
+        description="Whether a bad row or a missing file fails only the positions that rest on it.",
+    )
 
     def store(self, settings: Settings, database: Database, by: Submitter) -> int:
         # Imported here, so that submitting a price or asking after a job waits for neither pandas nor scipy.
-        from catrisk_portfolio.books.load import load_book
         from catrisk_portfolio.market.data import BookData
         from catrisk_scheduler.dates import valuation_dates
         from catrisk_scheduler.nightly.planner import Planner
 
-        path = self._path(database)
-        with self._reading_files():
-            book = load_book(path)
-        if self.book not in (book.name, path):
-            raise ConflictError(f"the file of {self.book!r} now names another book; register it again")
+        with self._reading_files(database):
+            book = self._load(database)
         (date,) = valuation_dates(book, self.date)
-        with self._reading_files():
+        with self._reading_files(database):
             data = BookData.read(book, date, date)
         job_id = runs.store(database, Planner(book, data, settings.shard_size).plan(date), by).id
         # Afterwards, because the night may have queued this very run, or calibrations that it shares.
@@ -52,20 +57,25 @@ class RunJob(JobRequest):
             raise no_result(job)
         return {"book": run.book, **total}
 
-    def _path(self, database: Database) -> str:
-        return schedules.get(database, self.book).path
+    def _load(self, database: Database) -> "Book":
+        from catrisk_scheduler.named_books import load_named
 
-    def _reading_files(self) -> AbstractContextManager[None]:
-        return _kept_to_the_log(self.book)
+        return load_named(database, self.book, keep_going=bool(self.keep_going))
+
+    def _reading_files(self, database: Database) -> AbstractContextManager[None]:
+        on_disk = {entry.name for entry in schedules.registered(database) if not entry.pushed}
+        return _kept_to_the_log(self.book) if self.book in on_disk else nullcontext()
 
 
 class BookFileJob(RunJob):
     """A run of the book whose path is `book`. It is no kind of its own, so no HTTP request can ask for it."""
 
-    def _path(self, database: Database) -> str:
-        return self.book
+    def _load(self, database: Database) -> "Book":
+        from catrisk_portfolio.books.load import load_book
 
-    def _reading_files(self) -> AbstractContextManager[None]:
+        return load_book(self.book, keep_going=bool(self.keep_going))
+
+    def _reading_files(self, database: Database) -> AbstractContextManager[None]:
         return nullcontext()
 
 

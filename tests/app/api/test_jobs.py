@@ -93,7 +93,7 @@ def test_a_registered_book_is_run_by_name(api, other_book):
     assert ok(result) == {"book": name, **total}
     assert submit(client, {"kind": "run", "book": name, "date": LAST}) == job["id"]
     saturday = {"kind": "run", "book": name, "date": "2024-03-09"}
-    assert "not a business day" in refused(client.post("/v1/jobs", json=saturday), 422)
+    assert ok(worked_off(client, saturday)[1])["date"] == "2024-03-09"
 
 
 def test_no_request_has_a_file_read_or_learns_where_one_is(api, other_book):

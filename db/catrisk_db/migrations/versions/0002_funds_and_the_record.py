@@ -43,18 +43,21 @@ _FIGURES: dict[str, dict[str, Any]] = {
     "pnl": {"marks": sa.Double, "fx": sa.Double},
     "exceedances": {"tail_mean": sa.Double, "tail_mean_error": sa.Double},
 }
+# A position on marks alone has no model, and a row that could not be read may have nothing but its id.
+_NOW_OPTIONAL = ("model TEXT", "instrument TEXT", "quantity DOUBLE")
 
 
 def upgrade() -> None:
     _add_columns()
     _add_indexes()
     if op.get_bind().dialect.name == "sqlite":
-        _rebuild("prices", "model TEXT NOT NULL", "model TEXT")
+        _rebuild("prices", {f"{column} NOT NULL": column for column in _NOW_OPTIONAL})
         for table in ("jobs", "runs", "tasks"):
-            key = f"CONSTRAINT {table}_pk PRIMARY KEY"
-            _rebuild(table, "id INTEGER NOT NULL", f"id INTEGER NOT NULL {key} AUTOINCREMENT", f"{key} (id),")
+            key, id = f"CONSTRAINT {table}_pk PRIMARY KEY", "\tid INTEGER NOT NULL"
+            _rebuild(table, {f"{key} (id),": "", id: f"{id} {key} AUTOINCREMENT"})
     else:
-        op.alter_column("prices", "model", nullable=True)
+        for column in _NOW_OPTIONAL:
+            op.alter_column("prices", column.split()[0], nullable=True)
     _create_the_record()
     _create_the_service()
     _show_past_runs()
@@ -93,16 +96,18 @@ def _add_indexes() -> None:
     op.create_index("tasks_by_result", "tasks", ["result"], sqlite_where=some, postgresql_where=some)
 
 
-def _rebuild(table: str, old: str, new: str, dropped: str = "") -> None:
+def _rebuild(table: str, changes: dict[str, str]) -> None:
     """SQLite cannot alter a column, so the table is made again under its own name, which views still find."""
     connection = op.get_bind()
     listing = "SELECT sql FROM sqlite_master WHERE tbl_name = ? AND sql IS NOT NULL ORDER BY type != 'table'"
     definition, *indexes = connection.exec_driver_sql(listing, (table,)).scalars()
+    for old, new in changes.items():
+        definition = definition.replace(old, new, 1)
     for statement in (
         "PRAGMA defer_foreign_keys = ON",
         f"CREATE TABLE catrisk_rebuilding AS SELECT * FROM {table}",
         f"DROP TABLE {table}",
-        definition.replace(old, new, 1).replace(dropped, ""),
+        definition,
         f"INSERT INTO {table} SELECT * FROM catrisk_rebuilding",
         "DROP TABLE catrisk_rebuilding",
         *indexes,

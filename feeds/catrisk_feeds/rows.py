@@ -11,7 +11,7 @@ from catrisk_feeds.delimited import GAPS
 from catrisk_feeds.facts import stated_date
 from catrisk_feeds.headers import key
 from catrisk_feeds.numbers import is_missing, is_number
-from catrisk_feeds.options import select_setting, setting
+from catrisk_feeds.options import column_setting, select_setting, setting
 from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Days, Indices, Mask
 from catrisk_feeds.table import Table, count, quoted
 from catrisk_feeds.values import loose_dates, missing
@@ -135,15 +135,27 @@ def matching(table: Table, column: int, value: str) -> Mask:
     return table.where(column, lambda text: text.casefold().removesuffix(".0") == value.strip().casefold())
 
 
-def require_one(table: Table, column: int | None, what: str) -> None:
+def require_one(table: Table, column: int | None, what: str, otherwise: str = "") -> None:
     """Rows of several shares, portfolios or samples must not be read as one series."""
-    if column is not None and len(found := list(filter(None, table.distinct(column)))) > 1:
+    if column is None:
+        return
+    found = list(filter(None, table.distinct(column)))
+    if others := [text for text in found if text.casefold() != found[0].casefold()]:
         header = table.headings[column].own or str(column + 1)
         raise table.fault(
-            table.texts(column).index(found[1]),
+            table.texts(column).index(others[0]),
             column,
             f"the file holds several {what} ({quoted(found)}); "
-            f"choose one, as in {select_setting(header, found[0])}",
+            f"choose one, as in {select_setting(header, found[0])}{otherwise}",
+        )
+
+
+def require_one_view(table: Table) -> None:
+    """Quantiles, perspectives and catalogues each describe the same risk again, and must not add up."""
+    otherwise = f"; if the rows are all different events, give {column_setting('view', '')}"
+    for column in table.every("view"):
+        require_one(
+            table, column, f"values of {table.label(column)}, each a view of the same losses", otherwise
         )
 
 

@@ -35,11 +35,11 @@ def words(table: Table, column: int | None) -> NDArray[np.object_]:
     """Text, with None for a blank. `Unknown` stays, since it may be a peril."""
     if column is None:
         return np.full(len(table), None, dtype=object)
-    if pc.all(pc.ascii_is_decimal(cells := table.cells(column))).as_py():
-        return np.array(cells.to_numpy(zero_copy_only=False), dtype=object)
-    table.refuse_errors(column)
     codes, texts = table.coded(column)
-    return np.array(list(map(_word, texts)), dtype=object)[codes]
+    if not pc.all(pc.ascii_is_decimal(table.cells(column))).as_py():
+        table.refuse_errors(column)
+        return np.array(list(map(_word, texts)), dtype=object)[codes]
+    return np.array(texts, dtype=object)[codes]
 
 
 def _word(text: str) -> str | None:

@@ -34,6 +34,10 @@ _NOT_A_CLOSE = (
     ".*(volume|change|chg|return|dividend|split|turnover|previous|prev|prior|yield|marketcap).* "
     "erster|eroffnung|hoch|tief|volumen|stuecke|otwarcie|najwyzszy|najnizszy|wolumen"
 )
+_VIEW = (
+    "persp(ective)?(code|name|id)?|financialperspective|quantile|percentile|losstype|view(ofrisk)?"
+    "|(event)?catalog(ue)?(type)?(code|name|id)?|eventset(id)?|rateset(id)?|(analysis|anls)(id|name)?"
+)
 _SIZE = "loss|cost|damage|schaden|perte|perdida|danni"
 _NOT_A_SIZE = (
     "date|datum|year|type|name|description|cause|code|count(?!r)|number|ratio|currency|status|source|location"
@@ -54,6 +58,7 @@ def _side(words: str) -> str:
 EVENTS = _vocabulary(
     settlement_loss="settlementloss",
     final="(is)?final|finalflag",
+    view=_VIEW,
     status="(estimate|loss|report)?(status|stage)|estimatetype",
     reported="reported|(report|reported|reporting|estimate|asof|publication)date|date(reported|ofestimate)"
     "|reportedon|asof|asat",
@@ -130,7 +135,7 @@ OPTIONS = _vocabulary(
 EVENT_TABLE = _vocabulary(
     event="event(id|no|num|number)? id",
     rate="(event|annual|occurrence|arrival|poisson)?(rate|freq|frequency)|lambda|annualrateofoccurrence",
-    period="period(no|id)?|(sim|simulation|simulated)?year(id|no)?|trial",
+    period="period(no|id)? (sim|simulation|simulated)?year(id|no)?|trial",
     weight="(period|year)?weight(ing)?",
     sample_type="sampletype type",
     sample="sampleid|sidx",
@@ -138,8 +143,7 @@ EVENT_TABLE = _vocabulary(
     month="(event|loss|occ|occurrence)?month|mm",
     day="(event|loss|occ|occurrence)?day|dd|dayof(the)?(year|month)|doy|julianday|day(no|number|id)",
     date="(event|occ|occurrence|start|begin)date(time)? date(time)? lossdate",
-    view="persp(ective)?(code|name|id)?|financialperspective|quantile|percentile|losstype|view(ofrisk)?"
-    "|(event)?catalog(ue)?(type)?(code|name|id)?|eventset(id)?|rateset(id)?|(analysis|anls)(id|name)?",
+    view=_VIEW,
     part="lob(name|code|id)?|line(ofbusiness)?|businessline|coverage(type)?|state(code)?|county"
     "|(sub)?peril(code|name)?",
     occurrence="(occ|occurrence|event|loss)?(seq|sequence|order)(no|id|number)?|occ(urrence)?(no|id|number)?"

@@ -239,3 +239,9 @@ def test_a_short_aligned_row_is_not_parted_to_fit(refusal):
         "1991-01-14  Storm 2",
     ]
     assert "row 11" in refusal("events", "\n".join(lines))
+
+
+def test_views_of_one_event_do_not_add_up(load, refusal):
+    content = "date,name,Perspective,loss\n2022-02-16,Ada,Gross,9\n2022-02-16,Ada,Net,5\n"
+    assert "--select Perspective=Gross" in refusal("events", content)
+    assert rows(load("events", content, select={"Perspective": "net"}), "loss") == [(5,)]

@@ -83,6 +83,9 @@ def test_refusals(refusal, content, settings, told):
         ("DayOfYear", "60", (3, 1)),
         ("DayOfYear", "366", (12, 31)),
         ("Month", "8", (8, 15)),
+        ("Month,Day", "0,0", (None, None)),
+        ("Year,Month,Day", "2026,8,23", (8, 23)),
+        ("Date", "0301-02-29", (2, 29)),
         ("EventDate,LossDate", "2020-08-23,2020-08-26", (8, 23)),
     ],
 )

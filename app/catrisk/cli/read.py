@@ -52,7 +52,7 @@ PeriodsOption = Annotated[
 
 def read(
     kind: Annotated[Kind, typer.Argument(case_sensitive=False, help="What the file holds.")],
-    file: Annotated[Path, typer.Argument(help="Text in columns, a workbook or JSON, compressed or not.")],
+    file: Annotated[Path, typer.Argument(help="Text in columns, a workbook, JSON or Parquet.")],
     date: Annotated[
         str | None,
         typer.Option(metavar="YYYY-MM-DD", help="The date of a file that has none, or the one date to show."),

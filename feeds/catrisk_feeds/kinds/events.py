@@ -12,7 +12,14 @@ import pandas as pd
 from catrisk_feeds.headers import is_value
 from catrisk_feeds.kinds.series import skip_where
 from catrisk_feeds.options import column_setting
-from catrisk_feeds.rows import TOTAL_LABEL, date_columns, keep_dated, refuse_clashes, refuse_years_only
+from catrisk_feeds.rows import (
+    TOTAL_LABEL,
+    date_columns,
+    keep_dated,
+    refuse_clashes,
+    refuse_years_only,
+    require_one_view,
+)
 from catrisk_feeds.sheet import Floats, Mask
 from catrisk_feeds.table import Table, quoted
 from catrisk_feeds.values import amounts, dates, flags, report_missing, words
@@ -45,6 +52,8 @@ def read_events(table: Table, given: date | None) -> pd.DataFrame:
     if reported is not None:
         table.refuse((frame["reported"] < frame["date"]).to_numpy(), reported, "is before the event's date")
         report_missing(table, reported, frame["reported"].isna().to_numpy(), "the date reported")
+    if table.every("view") and frame.duplicated(["date", "reported", *_LABELS]).any():
+        require_one_view(table)
     frame = _without_repeats(table, frame, loss)
     report_missing(table, loss, frame["loss"].isna().to_numpy(), "the loss")
     report_missing(table, settlement, frame["settlement_loss"].isna().to_numpy(), "the settlement loss")

@@ -8,10 +8,10 @@ import pandas as pd
 from catrisk_feeds.headers import key
 from catrisk_feeds.kinds.events import is_sum
 from catrisk_feeds.kinds.periods import months_and_days, period_weights
-from catrisk_feeds.kinds.repeats import one_row_an_occurrence, require_one_view
+from catrisk_feeds.kinds.repeats import one_row_an_occurrence
 from catrisk_feeds.numbers import SHARES, is_missing
 from catrisk_feeds.options import select_setting
-from catrisk_feeds.rows import keep_data, labelled_totals, matching, numeric, require_one
+from catrisk_feeds.rows import keep_data, labelled_totals, matching, numeric, require_one, require_one_view
 from catrisk_feeds.shares import FRACTION, declared_unit, divide
 from catrisk_feeds.sheet import Floats
 from catrisk_feeds.table import MissingColumnError, Table, count

@@ -1,8 +1,10 @@
 """The simulated years of a period loss table: their number, their weights, and each event's day."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from catrisk_feeds.dates import holds_dates, month_number
 from catrisk_feeds.headers import key
@@ -86,10 +88,11 @@ def months_and_days(table: Table) -> dict[str, Floats]:
     if dated is None and day is not None and holds_dates(table.texts(day, 50)):
         dated = day
     if dated is not None:
-        return _split(dates(table, dated))
+        return _split(_simulated_dates(table, dated))
     if month is None:
         return {} if day is None else _from_day_of_year(table, day)
     months = _months(table, month)
+    months[months == 0] = np.nan
     table.refuse(~np.isin(months, range(1, 13)) & ~np.isnan(months), month, "is not a month")
     if day is None:
         table.notes.append("events have a month and no day, so each is put on the 15th")
@@ -100,9 +103,16 @@ def months_and_days(table: Table) -> dict[str, Floats]:
         if (np.abs(counted["month"] - months) <= 1).all():
             return counted
     lengths = _MONTH_LENGTHS[np.nan_to_num(months, nan=1).astype(int) - 1]
-    table.refuse((days < 1) | (days > lengths), day, "is not a day of that month")
+    table.refuse(((days < 1) | (days > lengths)) & ~np.isnan(months), day, "is not a day of that month")
     undated = np.isnan(months + days)
     return {"month": np.where(undated, np.nan, months), "day": np.where(undated, np.nan, days)}
+
+
+def _simulated_dates(table: Table, column: int) -> Days:
+    """A simulated year may be year 1 or year 99,999, and only the day within it matters."""
+    columns = list(table.sheet.columns)
+    columns[column] = pc.replace_substring_regex(columns[column], r"^\d{3,6}(-\d\d-\d\d)", r"2000\1")
+    return dates(replace(table, sheet=replace(table.sheet, columns=columns)), column)
 
 
 def _months(table: Table, column: int) -> Floats:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from catrisk_feeds.options import column_setting, select_setting
-from catrisk_feeds.rows import numeric, require_one
+from catrisk_feeds.rows import numeric
 from catrisk_feeds.sheet import Indices, Mask
 from catrisk_feeds.table import Table, count, quoted
 from catrisk_models.errors import InputError
@@ -16,12 +16,6 @@ from catrisk_models.errors import InputError
 _WHOLE = re.compile(r"\b(all|totals?|combined|overall|sum|nationwide|worldwide|gesamt)\b", re.IGNORECASE)
 # What may differ between two occurrences of an event in one year.
 _OWN_TO_A_ROW = ("loss", "sd", "independent_sd", "correlated_sd", "exposure", "date", "occurrence", "other")
-
-
-def require_one_view(table: Table) -> None:
-    """Quantiles, perspectives and catalogues each describe the same risk again, and must not add up."""
-    for column in table.every("view"):
-        require_one(table, column, f"values of {table.label(column)}, each a view of the same losses")
 
 
 def one_row_an_occurrence(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
@@ -33,9 +27,12 @@ def one_row_an_occurrence(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     if "period" in frame:
         keys += [table.coded(column)[0] for column in table.every("occurrence")]
     ids = pd.factorize(frame["event"].to_numpy())[0]
-    occurrences = _numbered(np.where(ids < 0, -1 - np.arange(len(ids)), ids), *keys)
-    if occurrences.max() + 1 == len(frame):
+    combined = _combined(np.where(ids < 0, ids.max() + 1 + np.arange(len(ids)), ids), *keys)
+    repeats = np.count_nonzero(np.diff(np.sort(combined)) == 0)
+    is_chance = "period" in frame and 3 * repeats <= len(frame)
+    if not repeats or (is_chance and not _labels(table) and not table.every("part")):
         return frame
+    occurrences = _numbered(combined)
     parts = [column for column in table.every("part") if _differs(table, column, occurrences).any()]
     cells = _numbered(occurrences, *(table.coded(column)[0] for column in parts))
     for column in _labels(table):
@@ -54,13 +51,21 @@ def one_row_an_occurrence(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     return _add_parts(table, frame, parts, _numbered(occurrences, turns))
 
 
-def _numbered(*keys: NDArray[Any]) -> Indices:
-    """A number for each combination of keys, counting from 0 in the order of their first rows."""
-    numbers = pd.factorize(keys[0], use_na_sentinel=False)[0]
-    for key in keys[1:]:
-        codes, distinct = pd.factorize(key, use_na_sentinel=False)
-        numbers = pd.factorize(numbers * len(distinct) + codes)[0]
+def _combined(*keys: NDArray[Any]) -> Indices:
+    """A number for each combination of keys. Hashing millions of them is slow, so it is put off."""
+    numbers = np.zeros(len(keys[0]), dtype=np.intp)
+    for key in keys:
+        is_code = key.dtype.kind == "i" and key.max() < 2**31
+        codes = key if is_code else pd.factorize(key, use_na_sentinel=False)[0]
+        if int(numbers.max()) * (int(codes.max()) + 1) >= 2**62:
+            numbers = pd.factorize(numbers)[0]
+        numbers = numbers * (codes.max() + 1) + codes
     return numbers
+
+
+def _numbered(*keys: NDArray[Any]) -> Indices:
+    """The combinations, counted from 0 in the order of their first rows."""
+    return pd.factorize(_combined(*keys))[0]
 
 
 def _firsts(groups: Indices) -> Indices:

@@ -139,7 +139,7 @@ def note_symbol(table: Table, column: int, what: str) -> None:
     if listed is not None and key(table.headings[listed].own) in ("permno", "isin"):
         found = []
     found = found or list(filter(None, [symbol_of(table.headings[column])])) or _stated_symbols(table)
-    if len(set(found)) != 1:
+    if len(set(map(str.casefold, found))) != 1:
         return
     table.symbol = found[0]
     table.notes.append(f"the ticker is {table.symbol!r}")

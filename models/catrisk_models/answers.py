@@ -11,7 +11,8 @@ from catrisk_models.spec.request import Request
 class Price:
     """`error` bounds the numerical error of `price`, or is the standard error of a simulation.
 
-    `warnings` names any of the `details` that apply but could not be computed, and says why.
+    `warnings` names any of the `details` that apply but could not be computed, and says why. It also
+    says when a period loss table is not priced on its whole years.
     """
 
     price: float
@@ -32,7 +33,10 @@ class Price:
 
 def answer(request: Request, *, greeks: bool = False, details: bool = False) -> Price:
     priced = pricing.price(request, greeks=greeks)
-    lean = Price(priced.price, priced.error, priced.engine, priced.greeks)
+    message = pricing.poisson_message(request)
+    lean = Price(
+        priced.price, priced.error, priced.engine, priced.greeks, None, [message] if message else None
+    )
     return with_details(lean, request) if details else lean
 
 
@@ -40,4 +44,4 @@ def with_details(priced: Price, request: Request) -> Price:
     from catrisk_models.analytics.details import describe
 
     figures, warnings = describe(request)
-    return replace(priced, details=figures, warnings=warnings or None)
+    return replace(priced, details=figures, warnings=[*(priced.warnings or ()), *warnings] or None)

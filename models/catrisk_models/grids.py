@@ -86,11 +86,11 @@ def price_table(grid: GridRequest, start: int = 0, stop: int | None = None) -> G
     for row in np.flatnonzero(np.isnan(prices)).tolist():
         try:
             figures[:, row] = _price_point(grid.request_at(steps[:, row].tolist()))
-        except CatriskError as refusal:
-            if stop is None and not messages and isinstance(refusal, InputError):
+        except CatriskError as error:
+            if stop is None and not messages and isinstance(error, InputError):
                 with suppress(AccuracyError):
                     grid.refuse_if_always(price)
-            messages[row] = str(refusal)
+            messages[row] = str(error)
     return GridTable(
         coordinates, prices, errors, plain / np.where(prices > 10 * errors, prices, np.nan), messages
     )

@@ -1,4 +1,4 @@
-"""`catrisk price`, `catrisk grid` and `catrisk paths`."""
+"""`catrisk price`, `catrisk grid`, `catrisk paths` and `catrisk distribution`."""
 
 from collections.abc import Collection
 from enum import StrEnum
@@ -12,6 +12,8 @@ from catrisk.cli.patience import patience
 from catrisk_models.errors import CatriskError, InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from catrisk_models.spec.request import Request
 
 LONGEST_DETAILED_LIST = 200
@@ -29,6 +31,10 @@ RequestFile = Annotated[
 ]
 EngineOption = Annotated[
     EngineName | None, typer.Option("--engine", case_sensitive=False, help="In place of the request's.")
+]
+SeedOption = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same paths.")]
+RealWorldOption = Annotated[
+    bool, typer.Option("--real-world", help="Without the risk load or the change to a pricing measure.")
 ]
 DetailsOption = Annotated[
     bool | None,
@@ -73,11 +79,11 @@ def price(
                 with patience("it is slow to compute; --details waits for it"):
                     priced = with_details(priced, request)
             results.append(priced.plain())
-        except CatriskError as refusal:
-            if isinstance(refusal, InputError) or not is_list:
-                raise type(refusal)(f"{place}: {refusal}") from None
-            note(f"failed: {place}: {refusal}")
-            results.append(unpriced(request.engine.type, str(refusal)))
+        except CatriskError as error:
+            if isinstance(error, InputError) or not is_list:
+                raise type(error)(f"{place}: {error}") from None
+            note(f"failed: {place}: {error}")
+            results.append(unpriced(request.engine.type, str(error)))
     print_prices(results if is_list else results[0], format)
     raise typer.Exit(int(any(result["price"] is None for result in results)))
 
@@ -86,7 +92,7 @@ def wants_details(asked: bool | None, requests: Collection["Request"]) -> bool:
     """They cost many prices each, so a long list or a long event table has them only if asked."""
     if asked is not None:
         return asked
-    perils = [peril for request in requests for peril in getattr(request.model, "perils", ())]
+    perils = [peril for one in requests if hasattr(one.model, "losses") for peril in one.model.perils]
     if len(requests) > LONGEST_DETAILED_LIST:
         subject = f"a list of more than {LONGEST_DETAILED_LIST} requests"
     elif any(len(getattr(peril.severity, "sizes", ())) > LONGEST_DETAILED_TABLE for peril in perils):
@@ -132,7 +138,8 @@ def paths(
     file: RequestFile,
     paths: Annotated[int, typer.Option(metavar="N", help="How many paths.")] = 1,
     steps: Annotated[int, typer.Option(metavar="N", help="Even steps from today to expiry.")] = 250,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same paths.")] = 0,
+    seed: SeedOption = 0,
+    real_world: RealWorldOption = False,
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Simulate a request's share or index, with its components."""
@@ -140,7 +147,30 @@ def paths(
     from catrisk.request_files import read_json
 
     request = as_request(read_json(file), place=str(file))
-    frame = sample_paths(request, paths=paths, steps=steps, seed=seed)
+    _print_frame(sample_paths(request, paths=paths, steps=steps, seed=seed, real_world=real_world), format)
+
+
+def distribution(
+    file: RequestFile,
+    bins: Annotated[int, typer.Option(metavar="N", help="How many levels, if none is given.")] = 40,
+    level: Annotated[
+        list[float] | None, typer.Option(metavar="X", help="A level to report. Repeat it for several.")
+    ] = None,
+    paths: Annotated[int, typer.Option(metavar="N", help="How many paths.")] = 100_000,
+    seed: SeedOption = 0,
+    real_world: RealWorldOption = False,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Simulate the distribution of a request's share or index at expiry."""
+    from catrisk.functions.price import as_request, level_distribution
+    from catrisk.request_files import read_json
+
+    request = as_request(read_json(file), place=str(file))
+    frame = level_distribution(request, bins=level or bins, paths=paths, seed=seed, real_world=real_world)
+    _print_frame(frame, format)
+
+
+def _print_frame(frame: "pd.DataFrame", format: Format) -> None:
     columns = list(frame.columns)
     rows = (dict(zip(columns, row, strict=True)) for row in frame.itertuples(index=False))
     print_rows(rows, format, columns)

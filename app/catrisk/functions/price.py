@@ -44,8 +44,8 @@ def price(
     for number, each in enumerate(checked, start=1):
         try:
             prices.append(answer(each, greeks=greeks, details=details))
-        except CatriskError as refusal:
-            raise type(refusal)(f"request {number}: {refusal}") from None
+        except CatriskError as error:
+            raise type(error)(f"request {number}: {error}") from None
     return prices
 
 
@@ -87,13 +87,40 @@ def grid(request: GridRequest | Mapping[str, Any], *, engine: EngineLike = None)
     return pd.DataFrame(columns, pd.RangeIndex(size), copy=False)
 
 
-def sample_paths(request: RequestLike, *, paths: int = 1, steps: int = 250, seed: int = 0) -> "pd.DataFrame":
-    """Simulated paths of the share or index to expiry, with components: a row for each path and time."""
+def sample_paths(
+    request: RequestLike, *, paths: int = 1, steps: int = 250, seed: int = 0, real_world: bool = False
+) -> "pd.DataFrame":
+    """Simulated paths of the share or index to expiry, with components: a row for each path and time.
+
+    They follow the pricing measure or, with `real_world`, the model without its risk load.
+    """
     import numpy as np
     import pandas as pd
 
     from catrisk_models.engines.monte_carlo import paths as simulated
 
-    columns = simulated.sample_paths(as_request(request), paths, steps, seed)
+    columns = simulated.sample_paths(as_request(request), paths, steps, seed, real_world=real_world)
     numbers = np.indices(columns["time"].shape)[0].ravel()
     return pd.DataFrame({"path": numbers, **{name: values.ravel() for name, values in columns.items()}})
+
+
+def level_distribution(
+    request: RequestLike,
+    *,
+    bins: int | Sequence[float] = 40,
+    paths: int = 100_000,
+    seed: int = 0,
+    real_world: bool = False,
+) -> "pd.DataFrame":
+    """The simulated distribution of the share or index at expiry: a row for each level.
+
+    `bins` is a number of levels, or the levels themselves. `probability` is the chance of ending above the
+    level before and at most at this one, `error` is its standard error, and `cumulative` is the running sum.
+    """
+    import pandas as pd
+
+    from catrisk_models.analytics import histogram
+
+    return pd.DataFrame(
+        histogram.level_distribution(as_request(request), bins, paths, seed, real_world=real_world)
+    )

@@ -5,7 +5,7 @@ import math
 from catrisk_models.errors import InputError
 from catrisk_models.pricing import price
 from catrisk_models.rates import zero_rate
-from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex
+from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex, Stated
 from catrisk_models.spec.instruments import IndexContract
 from catrisk_models.spec.market import Market
 from catrisk_models.spec.request import Request
@@ -21,7 +21,7 @@ def expected_payoff(request: Request) -> float:
     if isinstance(model, CatEquity):
         rate = zero_rate(request.market.rate, request.instrument.expiry)
         market = market.replace(dividend_yield=(market.dividend_yield or 0.0) - rate)
-    model = model.replace(losses=tuple(one.replace(premium=None) for one in model.perils), short_rate=None)
+    model = model.real_world() if isinstance(model, Stated) else model.real_world().replace(short_rate=None)
     return price(request.replace(model=model, market=market)).price
 
 
@@ -30,7 +30,7 @@ def _on_exponential_index(request: Request, model: ExponentialIndex) -> float:
     contract, jump = request.instrument, model.jump
     assert isinstance(contract, IndexContract)
     growth = model.correction.drift * contract.expiry if model.correction else 0.0
-    if (events := model.intensity * max(contract.period_end, 0.0)) == 0:
+    if (events := model.intensity * (contract.cover[1] - contract.cover[0])) == 0:
         model = model.replace(intensity=0.0, jump=jump.replace(location=0.0, scale=0.5))
     elif jump.scale < 1:
         growth += events * math.expm1(min(jump.location + math.lgamma(1 - jump.scale), _LARGEST_LOG_GROWTH))

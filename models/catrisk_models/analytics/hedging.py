@@ -41,14 +41,15 @@ def mean_event(model: CatEquity) -> float | None:
 
 
 def struck(request: Request, size: float) -> Request:
-    """The request just after an event: the share has fallen, and the trigger is nearer."""
+    """The request just after an event: the share has fallen, and a trigger that is on risk is nearer."""
     model, market, contract = request.model, request.market, request.instrument
     assert isinstance(model, CatEquity)
     market = market.replace(spot=fallen(market.spot or 0.0, model.drop, size))
-    if isinstance(contract, CatEquityPut) and contract.trigger.events is None:
-        market = market.replace(accrued_loss=(market.accrued_loss or 0.0) + size)
-    elif isinstance(contract, CatEquityPut):
-        market = market.replace(accrued_events=(market.accrued_events or 0) + 1)
+    if isinstance(contract, CatEquityPut) and (contract.loss_period_start or 0.0) <= 0 <= contract.period_end:
+        if contract.trigger.events is None:
+            market = market.replace(accrued_loss=(market.accrued_loss or 0.0) + size)
+        else:
+            market = market.replace(accrued_events=(market.accrued_events or 0) + 1)
     return request.replace(market=market)
 
 

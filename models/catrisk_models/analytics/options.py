@@ -1,8 +1,9 @@
 """The figures of a catastrophe put, and of options on an index of losses."""
 
-from catrisk_models.analytics.expectations import JUST_UNDER, Figures, mean_payoff, mean_payoffs, slope
+from catrisk_models.analytics.expectations import Figures, mean_payoff, mean_payoffs, slope
 from catrisk_models.analytics.threshold import Threshold
 from catrisk_models.analytics.waiting import times_to_trigger
+from catrisk_models.contracts.base import JUST_UNDER
 from catrisk_models.distributions.perils import peril_of
 from catrisk_models.distributions.severity import TIE
 from catrisk_models.engines.exact.equity import trigger_loss
@@ -31,24 +32,28 @@ def figures_of_put(put: spec.CatEquityPut, model: CatEquity, request: Request, s
         return Threshold(perils, loss - (request.market.accrued_loss or 0.0), TIE * loss)
 
     yield "trigger_probability", probability
-    if slow:
+    if slow and not put.cover[0] and put.period_end >= 0:
         yield from times_to_trigger(model.perils, threshold)
 
 
 def figures_of_index(
     option: spec.IndexOption | spec.IndexSpread, model: LossIndex, request: Request, slow: bool
 ) -> Figures:
+    # The warranty below must see the losses as the option does, and not a table's whole years.
+    request = request.replace(model=model.with_perils(lambda peril: peril.replace(years=None)))
     is_revised = model.reestimation is not None and option.period_end < option.expiry
 
     def exceeds(level: float, side: float) -> float | None:
         if not (is_revised and level):
-            period = max(option.period_end, 0.0)
-            return mean_payoff(request, spec.LossWarranty(limit=1.0, attachment=level, expiry=period))
+            start, end = option.cover
+            warranty = spec.LossWarranty(
+                limit=1.0, attachment=level, expiry=end, loss_period_start=start or None
+            )
+            return mean_payoff(request, warranty)
         if not slow:
             return None
-        put = spec.IndexOption(
-            right="put", strike=level, expiry=option.expiry, loss_period_end=option.loss_period_end
-        )
+        dates = {name: getattr(option, name) for name in ("expiry", "loss_period_start", "loss_period_end")}
+        put = spec.IndexOption(right="put", strike=level, **dates)
         return 1 - slope(lambda steps: mean_payoffs(request, put, strike=level + steps), side * level / 500)
 
     if isinstance(option, spec.IndexOption):

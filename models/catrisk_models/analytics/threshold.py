@@ -1,6 +1,5 @@
 """The chance that the total of positive losses has not exceeded a level, as time passes."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,7 +12,9 @@ from catrisk_models.distributions.perils import MAX_EVENTS, Peril
 from catrisk_models.engines.exact.compound import Compound
 from catrisk_models.engines.exact.inversion import AIM
 from catrisk_models.errors import AccuracyError
+from catrisk_models.spec.seasons import DAYS_A_YEAR
 
+_PLAIN = (1.0, 0.0)
 _SMOOTH = 1e-6
 _MOST_DATES = 10_000
 _MOST_STEPPED_DATES = 1500
@@ -40,34 +41,41 @@ class Threshold:
         return 1e-3 if self.is_stepped else 1e-4
 
     def unmet(self, times: Array, *, averaged: bool = False) -> Array:
-        """Rows of P(not met by each time) and its error. `averaged` turns each season into its mean lead."""
+        """Rows of P(not met by each time) and its error. `averaged` runs each season steadily."""
         dates, places = np.unique(times, return_inverse=True)
         # These figures come unasked with a price, so the work spent on one is bounded.
         self._dates_asked += dates.size
         if self._dates_asked > (most := _MOST_STEPPED_DATES if self.is_stepped else _MOST_DATES):
-            raise AccuracyError(f"it needs the law of the loss at more than {most:,} dates")
+            raise AccuracyError(f"it needs the distribution of the loss at more than {most:,} dates")
         perils = [replace(peril, season=None) if averaged else peril for peril in self.perils]
-        leads = [_mean_lead(peril) if averaged else 0.0 for peril in self.perils]
+        clocks = [_steady_clock(peril) if averaged else _PLAIN for peril in self.perils]
         batches = np.split(dates, range(_DATES_AT_ONCE, dates.size, _DATES_AT_ONCE))
         aim = self.tolerance / 10 if self.is_stepped else AIM
-        return np.hstack([self._unmet(perils, leads, batch, aim) for batch in batches])[:, places]
+        return np.hstack([self._unmet(perils, clocks, batch, aim) for batch in batches])[:, places]
 
-    def _unmet(self, perils: list[Peril], leads: list[float], times: Array, aim: float) -> Array:
+    def _unmet(
+        self, perils: list[Peril], clocks: list[tuple[float, float]], times: Array, aim: float
+    ) -> Array:
         effort = sum(peril.effort(float(times[-1])) for peril in perils)
         if self.level > self.slack and effort > 10 * MAX_EVENTS:
             raise AccuracyError("the trigger lies too many events away")
-        law = Compound(
+        total = Compound(
             tuple(peril.severity for peril in perils),
-            tuple(p.generating(tuple(times + lead)) for p, lead in zip(perils, leads, strict=True)),
+            tuple(
+                p.generating(tuple(speed * times + lead))
+                for p, (speed, lead) in zip(perils, clocks, strict=True)
+            ),
             effort,
         )
         if abs(self.level) <= self.slack:
-            return np.array([law.nothing[:, 0], 1e-13 * law.nothing[:, 0]])
-        return np.array(law.below(np.array([self.level]), slack=self.slack, aim=aim))[..., 0]
+            return np.array([total.nothing[:, 0], 1e-13 * total.nothing[:, 0]])
+        return np.array(total.below(np.array([self.level]), slack=self.slack, aim=aim))[..., 0]
 
     def unmet_by(self, time: float) -> Array:
         """P(not met by `time`) and its error, as exactly as a price."""
-        chance, error = self._unmet(list(self.perils), [0.0] * len(self.perils), np.array([time]), AIM)[:, 0]
+        chance, error = self._unmet(list(self.perils), [_PLAIN] * len(self.perils), np.array([time]), AIM)[
+            :, 0
+        ]
         if not error <= 1e-6:
             raise AccuracyError(f"its probability is known to {error:.1g} only")
         return np.array([min(max(chance, 0.0), 1.0), error])
@@ -100,25 +108,32 @@ class Threshold:
                 return _integral(partial(self.unmet, averaged=True), np.array([start, end]), degree=12)
         if end - start > 1:
             return self.time_unmet(start, (start + end) / 2) + self.time_unmet((start + end) / 2, end)
-        turns = {math.floor(start) + turn for peril in self.perils for turn in _turns_of_season(peril)}
+        turns = {
+            start + turn for peril in self.perils for turn in _turns_of_season(peril, start, end - start)
+        }
         edges = [start, *sorted(turn for turn in turns if start < turn < end), end]
         return _integral(self.unmet, np.array(edges), degree=6 if start < 4 else 4)
 
 
-def _turns_of_season(peril: Peril) -> list[float]:
-    """When in the coming year the rate of events changes."""
-    if not (season := peril.season):
-        return []
-    changes = [month for month in range(12) if season.weights[month] != season.weights[month - 1]]
-    return [(month / 12 - season.start) % 1 for month in changes]
-
-
-def _mean_lead(peril: Peril) -> float:
-    """How far the season's clock is ahead of the calendar, on average over a year."""
+def _turns_of_season(peril: Peril, start: float, length: float) -> list[float]:
+    """How long after `start`, and within `length`, the rate of events changes."""
     if not peril.season:
-        return 0.0
-    times = np.unique([0.0, *_turns_of_season(peril), 1.0])
-    return float(np.trapezoid(peril.clocks(tuple(times)) - times, times))
+        return []
+    season = peril.season.later(start)
+    edges = np.array([0.0, *season.month_ends(length), length])
+    rates = np.diff([season.elapsed(edge) for edge in edges.tolist()]) / np.diff(edges)
+    return list(edges[1:-1][~np.isclose(rates[1:], rates[:-1], rtol=1e-6)])
+
+
+def _steady_clock(peril: Peril) -> tuple[float, float]:
+    """The speed of the season's clock over the years, and how far ahead of that it is on average."""
+    if not peril.season:
+        return _PLAIN
+    years, length = (4, 4 + 1 / DAYS_A_YEAR) if peril.season.year else (1, 1.0)
+    times = np.array([0.0, *_turns_of_season(peril, 0.0, length), length])
+    return years / length, float(
+        np.trapezoid(peril.clocks(tuple(times)) - times * years / length, times)
+    ) / length
 
 
 def _integral(unmet: Callable[[Array], Array], edges: Array, degree: int) -> Array:

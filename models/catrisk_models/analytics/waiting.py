@@ -53,17 +53,17 @@ def can_add(peril: Peril) -> bool:
 
 def _tail_power(peril: Peril, arrivals: spec.Arrivals) -> float:
     """The a for which the chance that this peril has not met a threshold by t falls like t^(−a)."""
-    law = peril.arrivals
-    if isinstance(law, GammaMixed):
-        return 1 / law.dispersion
-    if isinstance(law, MarkovModulated):
-        reach = np.linalg.matrix_power(
-            (law.generator != 0) | np.eye(law.rates.size, dtype=bool), law.rates.size
-        )
-        wakes = reach @ (law.rates > 0)
-        return math.inf if wakes[reach[law.initial > 0].any(axis=0)].all() else 0.0
-    is_bounded = isinstance(arrivals, spec.GoelOkumoto | spec.DelayedS | spec.InflectionS)
-    return 0.0 if is_bounded or (isinstance(arrivals, spec.LogLinear) and arrivals.growth < 0) else math.inf
+    process, growth = peril.arrivals, vars(arrivals).get("growth")
+    if growth:
+        return math.inf if growth > 0 else 0.0
+    if isinstance(process, GammaMixed):
+        return 1 / process.dispersion
+    if isinstance(process, MarkovModulated):
+        states = process.rates.size
+        reach = np.linalg.matrix_power((process.generator != 0) | np.eye(states, dtype=bool), states)
+        wakes = reach @ (process.rates > 0)
+        return math.inf if wakes[reach[process.initial > 0].any(axis=0)].all() else 0.0
+    return 0.0 if isinstance(arrivals, spec.GoelOkumoto | spec.DelayedS | spec.InflectionS) else math.inf
 
 
 def median_time(threshold: Threshold, power: float) -> float:

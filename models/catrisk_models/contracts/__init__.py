@@ -1,29 +1,23 @@
-"""What each family of contract pays, defined once and on arrays. No model enters."""
+"""What each family of contract pays, defined once and on arrays. No model enters.
+
+A family is a module of this package whose `FAMILIES` gives the terms of each type of instrument in it.
+"""
 
 from collections.abc import Callable
+from importlib import import_module
+from pkgutil import iter_modules
 from typing import Any
 
 from catrisk_models.contracts.base import Events, SoFar, Terms
 from catrisk_models.contracts.cover import CoverTerms
-from catrisk_models.contracts.equity import CatPutTerms, ShareOptionTerms
-from catrisk_models.contracts.excess_of_loss import ReinsuranceTerms
-from catrisk_models.contracts.index import IndexTerms
-from catrisk_models.contracts.write_down import BondTerms, WarrantyTerms
 from catrisk_models.spec.instruments import Contract
 
 __all__ = ["CoverTerms", "Events", "SoFar", "Terms", "cover_terms", "terms_of"]
 
 _FAMILIES: dict[str, Callable[[Any], Terms[Any]]] = {
-    "european_option": ShareOptionTerms,
-    "cat_equity_put": CatPutTerms,
-    "index_option": IndexTerms.of_option,
-    "index_spread": IndexTerms.of_spread,
-    "index_payoff": IndexTerms.of_payoff,
-    "cat_future": IndexTerms.of_future,
-    "cat_future_option": IndexTerms.of_future_option,
-    "ilw": WarrantyTerms,
-    "cat_bond": BondTerms,
-    "excess_of_loss": ReinsuranceTerms,
+    kind: terms
+    for module in iter_modules(__path__, f"{__name__}.")
+    for kind, terms in vars(import_module(module.name)).get("FAMILIES", {}).items()
 }
 
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
@@ -17,10 +17,17 @@ Integers = NDArray[np.int64]
 Amount = Any
 """A number, or an array with one for each path."""
 
+Valuer = Callable[[Contract], float]
+Figures = Iterator[tuple[str, Callable[[], float | None]]]
+"""Names, each with the way to compute its figure, which is None where it does not apply."""
+
 C = TypeVar("C", bound=Contract)
 
 ON_THE_TRIGGER = 1e-11
 """A sum this near a trigger, relatively, is on it: 0.1 + 0.2 does not exceed 0.3."""
+
+JUST_UNDER = 1 - 1e-10
+"""Reaching a level is exceeding this much of it."""
 
 
 def exceeds(loss: Amount, trigger: float) -> Amount:
@@ -127,6 +134,10 @@ class Terms(ABC, Generic[C]):
     def progress(self, so_far: SoFar, level: float | None = None) -> tuple[float | None, float | None]:
         """What counts toward the trigger so far, and the trigger in the same unit. `level` is an index's."""
         return None, None
+
+    def figures(self, mean: Valuer, price: Valuer) -> Figures:
+        """The family's own figures, from real-world `mean` payoffs and prices of simpler contracts."""
+        yield from ()
 
     def to_date(self, sizes: Sequence[float], years_back: Sequence[int] | None = None) -> SoFar:
         """The state after the events that really happened, oldest first. `years_back` is 0 this year."""

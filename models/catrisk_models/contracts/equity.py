@@ -50,3 +50,6 @@ class CatPutTerms(Terms[CatEquityPut]):
         if trigger.events is not None:
             return so_far.accrued_events, trigger.events
         return so_far.accrued_loss, trigger.loss
+
+
+FAMILIES = {"european_option": ShareOptionTerms, "cat_equity_put": CatPutTerms}

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from catrisk_models.contracts.base import Amount, Events, SoFar
+from catrisk_models.contracts.base import JUST_UNDER, Amount, Events, Figures, SoFar, Valuer
 from catrisk_models.contracts.cover import CoverTerms, PresentValues, Profile
-from catrisk_models.spec.instruments import ExcessOfLoss
+from catrisk_models.spec.instruments import Cover, ExcessOfLoss, LossWarranty
 
 
 class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
@@ -88,3 +88,28 @@ class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
         if deductible := self.contract.aggregate_deductible:
             return so_far.accrued_loss, deductible
         return None, self.contract.attachment
+
+    def figures(self, mean: Valuer, price: Valuer) -> Figures:
+        """The expected loss is a share of one limit, and so can exceed 1."""
+        layer, free = self.contract, self.contract.replace(premium=0.0)
+
+        def exceeds(total: float) -> float:
+            period = {name: getattr(layer, name) for name in Cover.model_fields if name != "type"}
+            on_each = {"event_deductible": layer.attachment, "event_cap": layer.limit}
+            return mean(LossWarranty(limit=1.0, attachment=total, **on_each, **period))
+
+        def fair_premium() -> float:
+            recoveries = price(free)
+            reinstatements = (recoveries - price(layer.replace(premium=layer.limit))) / layer.limit
+            return recoveries / (1 + reinstatements)
+
+        yield "attachment_probability", lambda: exceeds(layer.aggregate_deductible)
+        yield (
+            "exhaustion_probability",
+            lambda: exceeds((layer.aggregate_deductible + self.capacity) * JUST_UNDER),
+        )
+        yield "expected_loss", lambda: mean(free) / layer.limit
+        yield "fair_premium", fair_premium
+
+
+FAMILIES = {"excess_of_loss": ReinsuranceTerms}

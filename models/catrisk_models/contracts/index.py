@@ -78,3 +78,12 @@ class IndexTerms(Terms[spec.IndexContract]):
 
     def progress(self, so_far: SoFar, level: float | None = None) -> tuple[float | None, float | None]:
         return level or so_far.accrued_loss, self._trigger
+
+
+FAMILIES = {
+    "index_option": IndexTerms.of_option,
+    "index_spread": IndexTerms.of_spread,
+    "index_payoff": IndexTerms.of_payoff,
+    "cat_future": IndexTerms.of_future,
+    "cat_future_option": IndexTerms.of_future_option,
+}

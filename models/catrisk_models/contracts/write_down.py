@@ -150,3 +150,6 @@ class BondTerms(WriteDownTerms[CatBond]):
                 value += discount(coupon.floats_from) - present
             at_risk[coupon.time] = at_risk.get(coupon.time, 0.0) + bond.face * value
         return PresentValues(bond.recovery * principal, at_risk)
+
+
+FAMILIES = {"ilw": WarrantyTerms, "cat_bond": BondTerms}

@@ -16,9 +16,6 @@ TOLERANCE = 1e-7
 AIM = 3e-8
 """Both are shares of the face or limit."""
 
-JUST_UNDER = 1 - 1e-10
-"""Reaching a level is exceeding this much of it."""
-
 _PROBABILITY_TOLERANCE = 1e-6
 _RATE_STEP = 1e-5
 

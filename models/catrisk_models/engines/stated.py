@@ -87,10 +87,6 @@ class StatedDeal:
             "frequency": (more - less) / (2 * _FREQUENCY_STEP),
         }
 
-    def attachment_probability(self) -> float:
-        exposure = sum(map(self._exposure, range(len(self._ends))))
-        return 1.0 if self._room < 1 else -math.expm1(exposure * math.log1p(-self._curve.attaching))
-
     def exhaustion_probability(self) -> float:
         if self._room <= 0 or self._curve.is_all_or_nothing:
             return 1.0 if self._room <= 0 else 1 - self._untouched(math.inf, 0.0, 1.0)

@@ -31,9 +31,9 @@ class Span(Spec):
 
     model_config = ConfigDict(populate_by_name=True)
 
-    first: Number = Field(alias="from")
-    last: Number = Field(alias="to")
-    points: Annotated[Count, Field(ge=1, le=MAX_POINTS)]
+    first: Number = Field(alias="from", description="The first value, in the unit of the axis's field.")
+    last: Number = Field(alias="to", description="The last value, in the same unit.")
+    points: Count = Field(ge=1, le=MAX_POINTS, description="The number of values.")
 
     @model_validator(mode="after")
     def _has_both_ends(self) -> Self:
@@ -72,11 +72,15 @@ class GridRequest(Spec):
     An axis is named by the end of a number's dotted path, enough of it to be unambiguous.
     """
 
-    instrument: dict[str, Any]
-    model: dict[str, Any]
-    market: dict[str, Any] = Field(default_factory=dict)
-    axes: Axes
-    engine: Engine = Exact()
+    instrument: dict[str, Any] = Field(description="As in a request, less what the axes supply.")
+    model: dict[str, Any] = Field(description="As in a request, less what the axes supply.")
+    market: dict[str, Any] = Field(
+        default_factory=dict, description="As in a request, less what the axes supply."
+    )
+    axes: Axes = Field(
+        description="For each number that varies, a list of its values or an even span of them."
+    )
+    engine: Engine = Field(Exact(), description="How the prices are computed.")
 
     @field_validator(*_PARTS, mode="before")
     @classmethod
@@ -98,15 +102,15 @@ class GridRequest(Spec):
     def refuse_if_always(self, attempt: Callable[[Request], object]) -> None:
         """A bad point fails alone, but an InputError at every end and middle is the grid's own."""
         probes = product(*(dict.fromkeys((len(axis) // 2, 0, len(axis) - 1)) for axis in self.axes.values()))
-        refusals = []
+        errors = []
         for probe in islice(probes, 3**4):
             try:
                 attempt(self.request_at(probe))
-            except InputError as refusal:
-                refusals.append(refusal)
+            except InputError as error:
+                errors.append(error)
             else:
                 return
-        raise refusals[0]
+        raise errors[0]
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, checked afresh because the axes' places depend on them."""

@@ -46,13 +46,13 @@ def _trend(arrivals: spec.Arrivals, t: Floats) -> Floats:
     return t
 
 
-def spells(losses: Losses | spec.Arrivals, end: float, paths: int, rng: Generator) -> Iterator[Spells]:
+def spells(losses: Losses, end: float, paths: int, rng: Generator) -> Iterator[Spells]:
     """Spells that cover the clock from 0 to `end` once for every path."""
-    arrivals = losses.arrivals if isinstance(losses, Losses) else losses
+    arrivals = losses.arrivals
     if isinstance(arrivals, spec.MarkovModulated):
         yield from _chain(arrivals, end, paths, rng)
         return
-    for start, stop in pairwise([0.0, *(_new_years(losses, end) if isinstance(losses, Losses) else ()), end]):
+    for start, stop in pairwise([0.0, *_new_years(losses, end), end]):
         rates = np.full(paths, getattr(arrivals, "rate", 1.0))
         if isinstance(arrivals, spec.NegativeBinomial) and arrivals.dispersion:
             rates *= rng.gamma(1 / arrivals.dispersion, arrivals.dispersion, paths)

@@ -124,7 +124,3 @@ _FAMILIES: dict[str, Callable[[Request, int], Payoff]] = {
     "index_payoff": _on_any_payoff,
     **COVERS,
 }
-
-
-# Until the loss distribution has moved to `contracts`.
-from catrisk_models.engines.monte_carlo.covers import _layer_share as layer_share  # noqa: E402, F401

@@ -4,15 +4,17 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from catrisk_models.contracts.base import ON_THE_TRIGGER
 from catrisk_models.contracts.cover import PresentValues, Profile
 from catrisk_models.distributions.memory import remembered
-from catrisk_models.engines.covers import AIM, JUST_UNDER, checked, rho
+from catrisk_models.engines.covers import AIM, checked, rho
 from catrisk_models.engines.exact.engine import exact_price
 from catrisk_models.engines.whole_years.outlook import Outlook
 from catrisk_models.engines.whole_years.sampling import standard_error
 from catrisk_models.engines.whole_years.scope import as_poisson_events
 from catrisk_models.rates import discount
 from catrisk_models.spec.dynamics import LossIndex
+from catrisk_models.spec.instruments import LayerContract
 from catrisk_models.spec.request import Request
 from catrisk_models.spec.seasons import DAYS_A_YEAR
 
@@ -92,13 +94,12 @@ class WholeYears:
         return safe + sum(low for low, _ in ends), safe + sum(high for _, high in ends)
 
     def exhaustion_probability(self) -> float:
-        outlook = self._outlook
+        """For a layer that has a width."""
+        outlook, expiry = self._outlook, self.request.instrument.expiry
         top = outlook.profile.levels[-1]
-        step = Profile((top if outlook.profile.is_step else top * JUST_UNDER,), (1.0,))
-        expiry = self.request.instrument.expiry
-        return (
-            1 - checked(None, *outlook.expect(step, {expiry: 1.0}, self._multiple, 1e-6))[0] if top else 1.0
-        )
+        short = Profile((top - ON_THE_TRIGGER * (top + vars(self._terms.contract)["attachment"]),), (1.0,))
+        survives, _ = checked(None, *outlook.expect(short, {expiry: 1.0}, self._multiple, 3e-7))
+        return min(max(1 - survives, 0.0), 1.0)
 
     def _frequency(self) -> float:
         """Whole years have no frequency to change, so it is that of the price on Poisson events."""
@@ -114,9 +115,8 @@ class WholeYears:
     def _is_sharp(self) -> bool:
         """Whether the price jumps as a row or a period crosses some amount."""
         contract = self._terms.contract
-        return (
-            bool(getattr(contract, "franchise", None) or getattr(contract, "nth_event", None))
-            or not getattr(contract, "layer", (0, 1))[1]
+        return isinstance(contract, LayerContract) and bool(
+            contract.franchise or contract.nth_event or not contract.layer[1]
         )
 
     def _discount(self, elapsed: float = 0.0) -> Callable[[float], float]:

@@ -18,9 +18,11 @@ from catrisk_models.spec.base import (
     Positive,
     Spec,
 )
-from catrisk_models.spec.losses import MAX_PERILS, Losses, Perils, Premium
+from catrisk_models.spec.losses import Losses, Perils, Premium
 from catrisk_models.spec.seasons import MonthlyWeights, Season
 from catrisk_models.spec.severities import Gumbel, Normal
+
+MAX_STATED_PERILS = 1000
 
 
 class VarianceGamma(Spec):
@@ -225,7 +227,7 @@ class Stated(Spec):
     type: Literal["stated"] = "stated"
     perils: Annotated[dict[str, StatedPeril], AfterValidator(Frozen)] = Field(
         min_length=1,
-        max_length=MAX_PERILS,
+        max_length=MAX_STATED_PERILS,
         description="The perils by name. Deals on one peril lose together.",
     )
     premium: Premium | None = Field(None, description="The risk load: a multiple on the time at risk.")

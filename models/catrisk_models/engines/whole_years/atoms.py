@@ -60,12 +60,16 @@ class Atoms:
         count = self.values.searchsorted(levels, side="right")
         return self._area_below[count] + (levels - self.values[count - 1]) * self._chance_below[count]
 
+    def up_to(self, top: float) -> "Atoms":
+        count = self.values.searchsorted(top, side="right")
+        return self if count == len(self) else Atoms(self.values[:count], self.chances[:count])
+
     def plus(self, other: "Atoms", top: float) -> "Atoms":
         """The sum with an independent amount, pair by pair."""
         values = np.add.outer(self.values, other.values).ravel()
         chances = np.multiply.outer(self.chances, other.chances).ravel()
         if min(len(self), len(other)) == 1:
-            return Atoms(values[values <= top], chances[values <= top])
+            return Atoms(values, chances).up_to(top)
         return Atoms.of(values, chances, top)
 
     def loaded(self, multiple: float) -> "Atoms":
@@ -79,8 +83,12 @@ class Atoms:
     def split(self, most: int) -> tuple["Atoms", "Atoms"]:
         """Up to `most` atoms that stand out, such as no loss or one capped loss, and the rest."""
         if len(self) <= most:
-            return self, Atoms(self.values[:0], self.chances[:0])
+            return self, NOTHING
         heavy = self.chances > 4 * np.partition(self.chances, -most - 1)[-most - 1]
         return Atoms(self.values[heavy], self.chances[heavy]), Atoms(
             self.values[~heavy], self.chances[~heavy]
         )
+
+
+NOTHING = Atoms(np.empty(0), np.empty(0))
+ZERO = Atoms.certain(0.0)

@@ -11,16 +11,14 @@ import numpy as np
 from catrisk_models.contracts import SoFar, cover_terms
 from catrisk_models.contracts.base import ON_THE_TRIGGER, Floats
 from catrisk_models.contracts.cover import Profile
-from catrisk_models.engines.whole_years.atoms import Atoms
-from catrisk_models.engines.whole_years.developing import developed_amount
+from catrisk_models.engines.whole_years.atoms import NOTHING, ZERO, Atoms
+from catrisk_models.engines.whole_years.developing import Developed, developed_amount, developed_sum
 from catrisk_models.engines.whole_years.totals import EFFORTS, Effort, Lattice, Total
 from catrisk_models.engines.whole_years.years import Window, Years, windows
 from catrisk_models.spec.dynamics import LossIndex
 from catrisk_models.spec.instruments import SAME_TIME
 from catrisk_models.spec.market import PastEvent
 from catrisk_models.spec.request import Request
-
-_ZERO = Atoms.certain(0.0)
 
 
 class Past(NamedTuple):
@@ -29,8 +27,10 @@ class Past(NamedTuple):
     skipped: int
     added: Atoms
     """What they add to the total, and with what chance."""
-    running: Sequence[Atoms] = ()
+    running: Atoms | None = None
     """What they add to the running risk year, where that goes through a layer of its own."""
+    is_smooth: bool = False
+    """Whether `running`, or without it `added`, stands for a density."""
 
 
 class Outlook:
@@ -132,8 +132,9 @@ class Outlook:
         for past in self.pasts(effort, sharp):
             finished = [self._year(year, math.inf, past, multiple, effort, sharp) for year in range(last)]
             amounts = [past.added, *finished]
-            lattice = Lattice.under(profile.levels[-1], effort, amounts, sharp=profile.is_step)
-            totals = [Total.of([past.added], lattice)]
+            smooth = past.is_smooth and past.running is None
+            lattice = Lattice.under(profile.levels[-1], effort, amounts, sharp=profile.is_step and not smooth)
+            totals = [Total.of([past.added], lattice, smooth=smooth)]
             for amount in finished:
                 totals.append(totals[-1].plus(amount))
             for time, weight in weights.items():
@@ -151,16 +152,20 @@ class Outlook:
         top, spans = self.year_top(year), self.windows(year, until)
         periods = [self.years.distribution(window, past.skipped) for window in spans]
         amount = self._sum(periods, top, effort, sharp).loaded(multiple)
-        if past.running and not year:
-            amount = self._sum([*past.running, amount], top, effort, sharp)
+        if past.running is not None and not year:
+            amount = self._sum([past.running, amount], top, effort, sharp, smooth=past.is_smooth)
         if not self.terms.yearly_layer:
             return amount
         return Atoms.of(self.passed_on(amount.values, year), amount.chances)
 
-    def _sum(self, amounts: Sequence[Atoms], top: float, effort: Effort, sharp: bool) -> Atoms:
+    def _sum(
+        self, amounts: Sequence[Atoms], top: float, effort: Effort, sharp: bool, *, smooth: bool = False
+    ) -> Atoms:
         if len(amounts) < 2 or top < 0:
-            return (amounts[0] if amounts else _ZERO).plus(_ZERO, top)
-        total = Total.of(amounts, Lattice.under(top, effort, amounts, sharp=sharp))
+            return (amounts[0] if amounts else ZERO).up_to(top)
+        total = Total.of(
+            amounts, Lattice.under(top, effort, amounts, sharp=sharp and not smooth), smooth=smooth
+        )
         self._is_exact &= total.is_exact
         return total.atoms()
 
@@ -171,36 +176,48 @@ class Outlook:
             event.age + self._elapsed, self.terms.contract.expiry - self._elapsed
         )
 
-    def _developed(self, events: Sequence[PastEvent], top: float, effort: Effort) -> list[Atoms]:
-        self._is_exact &= not events
+    def _each_developed(self, events: Sequence[PastEvent], lattice: Lattice) -> Iterator[Developed]:
+        for event in events:
+            self._is_exact = False
+            yield developed_amount(self.terms, event.loss, *self._revision(event), lattice)
+
+    def _developed(self, events: Sequence[PastEvent], top: float, effort: Effort) -> Developed:
+        if top < 0:
+            return Developed(NOTHING)
         lattice = Lattice.under(top, effort)
-        return [developed_amount(self.terms, event.loss, *self._revision(event), lattice) for event in events]
+        return developed_sum(self._each_developed(events, lattice), lattice)
 
     def pasts(self, effort: Effort, sharp: bool) -> Iterator[Past]:
         skipped, top = self.terms.events_to_skip(self.so_far), self.profile.levels[-1]
         if not self._open:
-            yield Past(skipped, _ZERO)
-        elif layer := self.terms.yearly_layer:
-            yield self._past_years(layer, effort, sharp)
-        elif not self._in_order:
-            yield Past(0, self._sum(self._developed(self._open, top, effort), top, effort, sharp))
-        else:
+            yield Past(skipped, ZERO)
+        elif self.terms.yearly_layer:
+            yield from self._past_years(effort, sharp)
+        elif self._in_order:
             yield from self._past_in_order(skipped, top, effort)
+        else:
+            parts = zip(self._developed(self._open, top, effort), (False, True), strict=True)
+            yield from (Past(0, part, None, is_smooth) for part, is_smooth in parts if len(part))
 
-    def _past_years(self, layer: tuple[float, float], effort: Effort, sharp: bool) -> Past:
-        added, top = [], self.year_top(1)
+    def _past_years(self, effort: Effort, sharp: bool) -> Iterator[Past]:
+        finished = []
         for back in sorted({event.years_back for event in self._open} - {0}):
             events = [event for event in self._open if event.years_back == back]
-            loss = self._sum(self._developed(events, top, effort), top, effort, sharp)
-            added.append(Atoms.of(self.passed_on(loss.values, 1), loss.chances))
-        events, top = [event for event in self._open if not event.years_back], self.year_top(0)
-        running = [self._sum(self._developed(events, top, effort), top, effort, sharp)] if events else []
-        return Past(0, self._sum(added, self.profile.levels[-1], effort, sharp), running)
+            loss = self._developed(events, self.year_top(1), effort).together
+            finished.append(Atoms.of(self.passed_on(loss.values, 1), loss.chances))
+        added = self._sum(finished, self.profile.levels[-1], effort, sharp)
+        running = self._developed(
+            [event for event in self._open if not event.years_back], self.year_top(0), effort
+        )
+        for part, is_smooth in zip(running, (False, True), strict=True):
+            if len(part):
+                yield Past(0, added, part, is_smooth)
 
     def _past_in_order(self, skipped: int, top: float, effort: Effort) -> Iterator[Past]:
         """Which events take nothing depends on which of them end up above the attachment."""
         waiting, added = np.eye(1, skipped)[0], Atoms.certain(0.0, 0.0)
-        for amount in self._developed(self._open, top, effort):
+        for event in self._each_developed(self._open, Lattice.under(top, effort)):
+            amount = event.together
             hit = 1 - float(amount.below(np.zeros(1))[0])
             added = Atoms.mixed(
                 self._sum([added, amount], top, effort, False), Atoms.certain(0.0, hit * waiting[-1])

@@ -60,7 +60,7 @@ class _Year:
         self._size = years.chances.size
         self._places = [_nodes(years.amounts(one, past.skipped), top) for one in outlook.windows(year, until)]
         self._periods = [np.bincount(places, years.chances, _NODES + 1) for places in self._places]
-        self._running = _total([] if year else [_on_nodes(amount, top) for amount in past.running])
+        self._running = _total([] if year or past.running is None else [_on_nodes(past.running, top)])
         below = np.clip(_total(self._periods).cumsum(), 1e-12, 1.0)
         self._stretch = multiple * below ** (multiple - 1)
         passed = _nodes(outlook.passed_on(_amounts(top), year), outlook.profile.levels[-1])

@@ -15,13 +15,11 @@ from scipy import fft
 
 from catrisk_models.contracts.base import Floats
 from catrisk_models.contracts.cover import Profile
-from catrisk_models.engines.whole_years.atoms import Atoms
+from catrisk_models.engines.whole_years.atoms import NOTHING, ZERO, Atoms
 
 _MOST_HEAVY = 4
 _MOST_ATOMS = 2**21
 _MOST_ROUND_NODES = 2**22
-
-_NOTHING = Atoms(np.empty(0), np.empty(0))
 
 
 class Effort(NamedTuple):
@@ -98,7 +96,7 @@ class Total:
     lattice: Lattice
     heavy: Atoms
     """None."""
-    light: Atoms = _NOTHING
+    light: Atoms = NOTHING
     """One."""
     pairs: tuple[tuple[Atoms, Atoms], ...] = ()
     """Two, as independent amounts that are still to be added."""
@@ -109,15 +107,21 @@ class Total:
     """How many of an outcome's amounts may have been moved to a node."""
 
     @classmethod
-    def of(cls, amounts: Sequence[Atoms], lattice: Lattice) -> "Total":
-        total = cls(lattice, Atoms.certain(0.0))
+    def of(cls, amounts: Sequence[Atoms], lattice: Lattice, *, smooth: bool = False) -> "Total":
+        """If it is `smooth`, the first amount stands for a density, and so goes on the lattice at once."""
+        total = cls(lattice, ZERO)
+        if smooth:
+            total, amounts = (
+                cls(lattice, NOTHING, more=lattice.spread(amounts[0].up_to(lattice.top))),
+                amounts[1:],
+            )
         for amount in amounts:
             total = total.plus(amount)
         return total
 
     def plus(self, amount: Atoms) -> "Total":
         lattice, top = self.lattice, self.lattice.top
-        amount = amount.plus(Atoms.certain(0.0), top)
+        amount = amount.up_to(top)
         is_whole = not (len(self.light) or self.pairs or self.more is not None)
         if is_whole and (len(self.heavy) == 1 or len(self.heavy) * len(amount) <= lattice.pairs):
             return replace(self, heavy=self.heavy.plus(amount, top))
@@ -144,12 +148,12 @@ class Total:
 
     def atoms(self) -> Atoms:
         rough = [self.lattice.atoms(part) for part in (self.two, self.more) if part is not None]
-        return Atoms.mixed(self.heavy, self.light, *rough).plus(Atoms.certain(0.0), self.lattice.top)
+        return Atoms.mixed(self.heavy, self.light, *rough).up_to(self.lattice.top)
 
     def mean(self, profile: Profile, last: Atoms) -> tuple[float, float]:
         """The expected profile at this total plus one more amount, and the error of that."""
         value = _mean(profile, self.heavy, last) + _mean(profile, self.light, last)
-        heavy, light = last.split(_MOST_HEAVY) if self.pairs else (_NOTHING, last)
+        heavy, light = last.split(_MOST_HEAVY) if self.pairs else (NOTHING, last)
         for shift, chance in zip(heavy.values.tolist(), heavy.chances.tolist(), strict=True):
             value += chance * sum(
                 _mean(profile, a, Atoms(b.values + shift, b.chances)) for a, b in self.pairs

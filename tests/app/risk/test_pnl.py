@@ -92,7 +92,8 @@ def test_an_event_and_its_revision_are_named_and_the_fall_of_a_share_is_the_mark
     ids=["coupon", "maturity", "maturity at a weekend"],
 )
 def test_a_payment_is_no_loss(book, expiry, paid_on, cash):
-    path = book({"wind": wind(0)}, [bond(expiry=day(expiry), coupon=0.12)], risk=PNL)
+    held = bond(inception=day(f"2023-12-{expiry[-2:]}"), expiry=day(expiry), coupon=0.12)
+    path = book({"wind": wind(0)}, [held], risk=PNL)
     found = moves(path, paid_on).loc["book"]
     earning = found.start_value - cash if paid_on == "2024-03-06" else found.start_value
     assert found.cash_paid == -cash

@@ -95,7 +95,8 @@ class Deterministic(Arrivals):
 
     def regimes(self, events: float, ends: Array) -> Regimes:
         def generating(x: Array, starts: Array, ends: Array) -> Array:
-            return np.asarray(np.exp(x * (self._means(ends) - self._means(starts)))[:, None])
+            pairs = zip(starts.tolist(), ends.tolist(), strict=True)
+            return np.asarray(np.exp(x * np.array([[[self.curve(b) - self.curve(a)]] for a, b in pairs])))
 
         return Regimes(np.ones(1), np.zeros(1, int), np.zeros(1, int), generating)
 

@@ -52,6 +52,8 @@ class Peril:
     def clock(self, time: float) -> float:
         """The time that the arrivals have lived through: it runs fast in season, and a year is a year."""
         start, end = self.period
+        if self.season is None:
+            return min(time, end) - start if time > start else 0.0
         lived = seasonal_time(self.season, min(max(time, start), end))
         return max(lived - seasonal_time(self.season, start), 0.0)
 

@@ -13,10 +13,8 @@ from catrisk_models.distributions.memory import remembered
 from catrisk_models.distributions.perils import Generating
 from catrisk_models.distributions.severity import TIE, Severity
 from catrisk_models.engines.exact.inversion import DAMPING
+from catrisk_models.engines.exact.light_atoms import LONG_TABLE
 from catrisk_models.engines.exact.nufft import power_of_two
-
-LONG_TABLE = 32
-"""More rows than this have more sums than can be listed, unless they lie on a coarse lattice."""
 
 _NEGLIGIBLE = 1e-15
 
@@ -134,9 +132,9 @@ def _peril_atoms(
     budget: int,
     damping: float,
 ) -> Atoms:
-    if not severity.sizes.size:
+    if not severity.sizes.size or severity.sizes[0] > reach:
         return Atoms(np.zeros(1), generating(np.array([[-severity.mass]])))
-    inside = severity.sizes <= reach
+    inside = slice(severity.sizes.searchsorted(reach, side="right"))
     sizes = severity.sizes[inside]
     chances = severity.chances[inside] * np.exp(-damping * sizes)
     mass = severity.mass - float(chances[sizes == 0].sum())
@@ -226,10 +224,18 @@ def beside_one_event(
 
     The weights need not be exact: what is taken out of a transform with them is put back with them.
     """
+    changed = beside(functions, peril, events)
+    return atoms_of(severities, changed, reach, 1024, damping, envelopes or functions).heaviest(32)
+
+
+def beside(functions: Sequence[Generating], peril: int, events: float) -> tuple[Generating, ...]:
+    """The generating functions of the other events on a path, for each unit of mass of one event of `peril`.
+
+    That is a derivative, whose relative error is below 2e-9 where about this many `events` are expected.
+    """
     step, generating = 1e-4 / (1 + events), functions[peril]
 
     def slope(x: Array) -> Array:
         return np.asarray((generating(x + step) - generating(x - step)) / (2 * step))
 
-    changed = [slope if index == peril else function for index, function in enumerate(functions)]
-    return atoms_of(severities, changed, reach, 1024, damping, envelopes or functions).heaviest(32)
+    return tuple(slope if index == peril else function for index, function in enumerate(functions))

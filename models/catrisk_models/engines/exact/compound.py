@@ -5,7 +5,7 @@ as large again, so a heavy tail is never represented.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,10 +15,11 @@ from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.memory import remembered
 from catrisk_models.distributions.perils import Peril, once
 from catrisk_models.distributions.severity import TIE, Severity
-from catrisk_models.engines.exact.atoms import LONG_TABLE, atoms_of
+from catrisk_models.engines.exact.atoms import atoms_of, beside, lattice_unit
 from catrisk_models.engines.exact.inversion import AIM, MAX_FREQUENCIES, REACH, Estimate, span_for
 from catrisk_models.engines.exact.lattice import exact_unit, lattice_probability
 from catrisk_models.engines.exact.level import Level, Paths
+from catrisk_models.engines.exact.light_atoms import FAR, LONG_TABLE
 from catrisk_models.engines.exact.nufft import power_of_two
 from catrisk_models.engines.exact.periodicity import spacing_near
 
@@ -30,6 +31,7 @@ _MOST_BEFORE_LATTICE = 2**16
 _MAX_LATTICE_CASES = 64
 """The most cases for which a staircase is counted step by step."""
 _MAX_CELLS = 2**22
+_MOST_WITH_NOISE = 2**14
 _MAX_PAST_SINGLES = 24
 
 # Tops are this times a power of two, so that round amounts, and small bumps of them, stay within a level.
@@ -45,7 +47,7 @@ def top_above(amounts: Array) -> Array:
 class Compound(Paths):
     """Questions about L, each answered at the level and resolution that it needs."""
 
-    _levels: dict[tuple[float, int], Level] = field(default_factory=dict, init=False)
+    _levels: dict[tuple[float, int, bool], Level] = field(default_factory=dict, init=False)
     _on_lattice: dict[float, Estimate] = field(default_factory=dict, init=False)
 
     def plus(self, past: tuple[Severity, ...]) -> "Compound":
@@ -75,19 +77,38 @@ class Compound(Paths):
 
     @cached_property
     def _cases(self) -> int:
-        return 1 if self.mix is not None else self._rows
+        return self._rows if self.mix is None else len(self.mix)
 
     @cached_property
     def _rows(self) -> int:
         """The cases before they are mixed."""
         return max(len(generating(np.zeros((1, 1)))) for generating in self.functions)
 
-    def level(self, top: float, count: int) -> Level:
-        level = self._levels.get((top, count))
-        level = level or Level(self, top, count)
+    def has_light_atoms(self, top: float) -> bool:
+        """Whether a long table has rows up to `top` that do not lie on a lattice which is quick to list."""
+        reach = REACH * top
+        return not self.needs_continuous_event and any(
+            one.sizes.size > LONG_TABLE and one.sizes[0] <= reach and 2**14 * lattice_unit(one, reach) < reach
+            for one in self.severities
+        )
+
+    def level(self, top: float, count: int, lists_all: bool = True) -> Level:
+        level = self._levels.get((top, count, lists_all)) or Level(self, top, count, lists_all)
         if count <= 1024 and len(self._levels) < 24:
-            self._levels[top, count] = level
+            self._levels[top, count, lists_all] = level
         return level
+
+    def _tries(self, top: float, most: float) -> Iterator[Level]:
+        """Ever finer levels. Listing a long table's sums is slow and seldom needed, so it comes last."""
+        counts = self.counts(top)
+        if self.has_light_atoms(top):
+            quick = [count for count in counts if count <= _MOST_WITH_NOISE]
+            yield from (self.level(top, count, False) for count in quick)
+            counts = counts[max(len(quick) - 1, 0) :]
+        for count in counts:
+            yield self.level(top, count)
+            if 4 * count > most:
+                return
 
     def below(
         self, amounts: Array, width: float = 0.0, slack: Array | float = 0.0, aim: Aim = AIM
@@ -124,12 +145,53 @@ class Compound(Paths):
         def ask(level: Level, at: Array) -> Estimate:
             return level.below(amounts[at], slack[at])
 
-        value, error = self._solve(amounts, ask, aim, most_frequencies)
+        value, error = np.zeros((2, self._cases, amounts.size))
+        pending = amounts > 0
+        for at in np.flatnonzero(pending) if atoms > LONG_TABLE else ():
+            if self.has_light_atoms(float(top_above(amounts[at]))):
+                value[:, at], error[:, at] = self._by_large_event(float(amounts[at]), float(slack[at]), aim)
+                pending[at] = not (error[:, at, None] <= 2 * aim).all()
+        if pending.any():
+            value[:, pending], error[:, pending] = (
+                part[:, pending] for part in self._solve(amounts * pending, ask, aim, most_frequencies)
+            )
         for at in np.flatnonzero((error > 2 * aim).any(axis=0)) if is_discrete else ():
             counted = self._by_steps(float(amounts[at] + slack[at]), aim)
             if counted.error.max() < error[:, at].max():
                 value[:, at], error[:, at] = counted
         return Estimate(np.where(amounts == 0, self.nothing, value) if not amounts.all() else value, error)
+
+    def _by_large_event(self, amount: float, slack: float, aim: Aim) -> Estimate:
+        """P(L ≤ amount) by case, from the paths with no atom above half the amount and those with one.
+
+        It is a large atom with small ones beside it that makes the finest steps. Here each large atom leaves
+        a room of its own for the rest, whose distribution is then resolved on the scale of that room.
+        """
+        edge, terms = (amount + slack) / 2, []
+        small = tuple(
+            replace(one, sizes=np.where(one.sizes > edge, FAR, one.sizes)) for one in self.severities
+        )
+        terms.append((replace(self, severities=small), np.array([amount]), np.ones(1)))
+        value, error = np.zeros((self._cases, 1)), np.full((self._cases, 1), 3e-9)
+        for index, severity in enumerate(self.severities):
+            large = slice(*severity.sizes.searchsorted([edge, amount + slack], side="right"))
+            rooms, chances = amount - severity.sizes[large], severity.chances[large]
+            others = replace(self, functions=beside(self.functions, index, self.effort))
+            value += others.nothing * chances[rooms <= slack].sum()
+            scales = np.floor(np.log(edge / np.maximum(rooms, slack)) / math.log(8))
+            for scale in np.unique(scales[rooms > slack]):
+                at = (scales == scale) & (rooms > slack)
+                terms.append((others, rooms[at], chances[at]))
+        for left, (paths, rooms, chances) in zip(range(len(terms), 0, -1), terms[::-1], strict=True):
+            top, share = float(top_above(rooms.max())), np.maximum(1.9 * aim - error, aim / 10) / min(left, 3)
+            for count in paths.counts(top):
+                found = paths.level(top, count, False).mean_below(rooms, np.array(slack), chances)
+                if (found.error <= share).all() or count >= _MOST_BEFORE_LATTICE:
+                    break
+            value, error = value + found.value, error + found.error
+            if (error > 20 * aim).any():
+                return Estimate(value[:, 0], np.full(self._cases, np.inf))
+        return Estimate(value[:, 0], error[:, 0])
 
     def _by_steps(self, amount: float, aim: Aim) -> Estimate:
         """P(L ≤ amount) by case, from the staircase of the atoms and the smoother law of the other paths."""
@@ -151,6 +213,23 @@ class Compound(Paths):
         value, error = self._solve(amounts, lambda level, at: level.shortfall(amounts[at]), aim)
         return Estimate(value * amounts, error * np.abs(amounts))
 
+    def shortfall_curve(self, amounts: Array, aim: Aim) -> tuple[Array, Array]:
+        """The shortfalls at many rising amounts, and their largest error. `aim` is a share of the last."""
+        if amounts[0] < amounts[-1] / 4:
+            value, error = self.shortfall(amounts, aim)
+            return value, error.max(axis=1)
+        # This question is asked often and of many cases, so its level fits it closely and grows with care.
+        top = _RUNG * 2 ** (math.ceil(4 * math.log2(amounts[-1] / _RUNG) + 0.1) / 4 - 0.025)
+        counts, most_unlisted = self.counts(top), _MOST_WITH_NOISE * self.has_light_atoms(top)
+        count = min(max(counts[0], (4 if most_unlisted else 2) * FIRST_COUNT), counts[-1])
+        while True:
+            found = self.level(top, count, count > most_unlisted).shortfall(amounts, is_range=True)
+            value, error = (part * amounts for part in found)
+            excess = float((error / aim).max() / amounts[-1])
+            if not excess > 1 or count >= counts[-1]:
+                return value, error.max(axis=1)
+            count = min(count * power_of_two(min(excess ** (2 / 3), 8)), counts[-1])
+
     def _solve(
         self,
         amounts: Array,
@@ -162,11 +241,11 @@ class Compound(Paths):
         value, error = np.zeros((2, self._cases, amounts.size))
         tops = top_above(amounts) * (amounts > 0)
         for top in set(tops.tolist()) - {0.0}:
-            (at,), most = (tops == top).nonzero(), most_frequencies(top)
-            for count in self.counts(top):
-                found = value[:, at], error[:, at] = ask(self.level(top, count), at)
+            (at,) = (tops == top).nonzero()
+            for level in self._tries(top, most_frequencies(top)):
+                found = value[:, at], error[:, at] = ask(level, at)
                 at = at[~(found.error <= aim).all(axis=0)]
-                if not at.size or 4 * count > most:
+                if not at.size:
                     break
         return Estimate(value, error)
 

@@ -95,6 +95,3 @@ def first_price(request: Request, valued: Valuation) -> tuple[float, float]:
             f" of {TOLERANCE:g} of the strike, face or limit; the monte_carlo engine can still price it"
         )
     return price, error
-
-
-price_strip, Strip, STRIP_FIELDS = price_batch, Batch, BATCH_FIELDS

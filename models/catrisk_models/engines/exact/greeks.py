@@ -58,7 +58,9 @@ def price_and_sensitivities(request: Request) -> tuple[float, float, dict[str, f
 def _differences(request: Request) -> tuple[float, float, dict[str, float]]:
     directions, step = _directions(request), _level_step(request)
     levels = [bumps.level(request, side * step) for side in (-1, 1)] if step else []
-    moved = [bump.move(request, _FINE * bump.unit) for bump in directions.values()]
+    stepped = [name for name in ("size", "accrued_loss") if name in directions and _is_discrete(request)]
+    fine = {name: bump for name, bump in directions.items() if name not in stepped}
+    moved = [bump.move(request, _FINE * bump.unit) for bump in fine.values()]
     batches = _batches([request, *moved, *levels])
     # The request's own batch comes first, so a price that is out of reach is refused before the rest.
     own = _, valued = next(batches)
@@ -68,16 +70,18 @@ def _differences(request: Request) -> tuple[float, float, dict[str, float]]:
     def change(bump: _Bump, step: float, moved_price: float) -> float:
         return moved_price * math.exp(bump.power * step * bump.unit) - price
 
-    def second_order(bump: _Bump, step: float) -> float:
-        near, far = _in_order(_batches([bump.move(request, steps * step * bump.unit) for steps in (1, 2)]))
-        return (4 * change(bump, step, near) - change(bump, 2 * step, far)) / (2 * step)
+    def second_order(bump: _Bump, step: float, may_be_stepped: bool = False) -> float:
+        moved = _in_order(_batches([bump.move(request, steps * step * bump.unit) for steps in (1, 2)]))
+        near, far = (change(bump, steps * step, moved[steps - 1]) / (steps * step) for steps in (1, 2))
+        # Across only a few steps, extrapolation could even give the wrong sign.
+        return far if may_be_stepped and abs(near - far) > 0.1 * abs(far) else 2 * near - far
 
     greeks = {"theta": 0.0}
-    for (name, bump), moved_price in zip(directions.items(), prices, strict=False):
+    for name in stepped:
+        greeks[name] = second_order(directions[name], _OVER_ATOMS, True) / directions[name].unit
+    for (name, bump), moved_price in zip(fine.items(), prices, strict=False):
         slope = change(bump, _FINE, moved_price) / _FINE
-        if name in ("size", "accrued_loss") and _is_discrete(request):
-            slope = second_order(bump, _OVER_ATOMS)
-        elif 0 < abs(slope) < 1e-3 * scale:
+        if 0 < abs(slope) < 1e-3 * scale:
             # Rounding would show in so small a difference.
             slope = second_order(bump, _COARSE)
         greeks[name] = slope / bump.unit

@@ -6,7 +6,7 @@ left is smooth enough to invert.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +30,8 @@ from catrisk_models.engines.exact.inversion import (
     filters,
     span_for,
 )
-from catrisk_models.engines.exact.nufft import evaluate, frequencies, spectra
+from catrisk_models.engines.exact.light_atoms import LightAtoms, Parted, parted
+from catrisk_models.engines.exact.nufft import evaluate, frequencies, interpolated, on_grid, spectra
 from catrisk_models.engines.exact.transforms import severity_transform
 from catrisk_models.errors import AccuracyError
 
@@ -66,9 +67,9 @@ class Paths:
 
 
 class Level:
-    """L up to `top`, resolved by `count` frequencies."""
+    """L up to `top`, resolved by `count` frequencies. Unless it `lists_all`, only heavy atoms are listed."""
 
-    def __init__(self, paths: Paths, top: float, count: int) -> None:
+    def __init__(self, paths: Paths, top: float, count: int, lists_all: bool = True) -> None:
         if count > 4 * MAX_FREQUENCIES:
             raise AccuracyError("the law of the total loss has more spikes than can be resolved")
         # These are copied so that a level and the law that remembers it do not keep each other alive.
@@ -82,11 +83,15 @@ class Level:
         ]
         self.transform = paths.transform(sizes.exponent for sizes in self._sizes)
         """E[e^(−sL)] over all paths, by case."""
+        self._parts = [Parted(one, None) if lists_all else parted(one) for one in self.severities]
+        self._listed = [part.heavy for part in self._parts]
         if paths.needs_continuous_event:
             self.atoms = Atoms(np.zeros(0), np.zeros((len(self.transform), 0)))
         else:
             reach = atom_reach(top, self.period, count)
-            self.atoms = atoms_of(self.severities, self.functions, reach, 16 * count).mixed(self.mix)
+            self.atoms = atoms_of(self._listed, self.functions, reach, 16 * count).mixed(self.mix)
+            if any(part.light for part in self._parts):
+                self.atoms = replace(self.atoms, complete=False)
         self.is_atomic = self.atoms.complete and not any(sizes.has_continuous for sizes in self._sizes)
         if self.is_atomic:
             only_atoms = self.transform
@@ -99,9 +104,7 @@ class Level:
         self.floor += (1 + self.effort) * sum(one.unresolved(top) for one in self.severities)
         if self.atoms.values.size > 1:
             self.floor += 1e-13 * (10 + self.effort) ** 0.75
-        self._singles, self._rest = (
-            self._without_singles() if paths.sums_single_events else ([], self.without_atoms)
-        )
+        self._singles, self._rest = self._without_singles(paths.sums_single_events)
 
     def _transform_of(self, atoms: Atoms) -> Array:
         if atoms.is_only_zero:
@@ -109,17 +112,29 @@ class Level:
         damped = atoms.weights * np.exp(-self.damping * atoms.values)
         return spectra(atoms.values / self.period, damped, self.count)
 
-    def _without_singles(self) -> tuple[list[tuple[Continuous, Atoms]], Array]:
-        """The paths with one continuous event, where its density jumps; and the transform without them."""
-        rest, singles = self.without_atoms, []
-        for index, severity in enumerate(self.severities):
+    def _without_singles(
+        self, of_densities: bool
+    ) -> tuple[list[tuple[Continuous | LightAtoms, Atoms]], Array]:
+        """The paths with one light atom, or one event of a density that jumps; and the transform without."""
+        singles: list[tuple[Continuous | LightAtoms, Atoms]] = []
+        rest, reach = self.without_atoms, REACH * self.top
+        for index, (severity, sizes, (heavy, light)) in enumerate(
+            zip(self.severities, self._sizes, self._parts, strict=True)
+        ):
+            events: list[tuple[Continuous | LightAtoms, Array]] = []
             is_rough = severity.steps.size or not self.atoms.is_only_zero
-            if is_rough and self._sizes[index].has_continuous and severity.continuous:
-                atoms = beside_one_event(
-                    self.severities, self.functions, index, self.effort, REACH * self.top
+            if of_densities and is_rough and sizes.has_continuous and severity.continuous:
+                events.append((severity.continuous, sizes.continuous))
+            if light:
+                inside = heavy.sizes <= reach
+                listed = self._transform_of(Atoms(heavy.sizes[inside], heavy.chances[None, inside]))
+                events.append((light, sizes.atoms - listed))
+            if events:
+                atoms = beside_one_event(self._listed, self.functions, index, self.effort, reach).mixed(
+                    self.mix
                 )
-                singles.append((severity.continuous, atoms := atoms.mixed(self.mix)))
-                rest = rest - self._transform_of(atoms) * self._sizes[index].continuous
+                singles += [(part, atoms) for part, _ in events]
+                rest = rest - self._transform_of(atoms) * sum(transform for _, transform in events)
         return singles, rest
 
     def below(self, amounts: Array, slack: Array) -> Estimate:
@@ -129,15 +144,23 @@ class Level:
         if any(smooth):
             left = self._invert(1 / self.s, amounts, step_effect=1.0, from_left=True)
             value, error = np.where(smooth & (left.error < error), left, (value, error))
-        if self.atoms.is_only_zero:
-            value += self.atoms.weights
-        else:
-            value += self._running[0][:, self.atoms.values.searchsorted(amounts + slack, side="right")]
-        return Estimate(value + self._one_event(amounts, 0, slack), error + self.floor)
+        return Estimate(value + self._summed_below(amounts, slack), error + self.floor)
 
-    def shortfall(self, amounts: Array) -> Estimate:
+    def mean_below(self, amounts: Array, slack: Array, weights: Array) -> Estimate:
+        """Σ weight·P(L ≤ amount), as a column. The noise at the amounts largely cancels, as is measured."""
+        value, error = self._invert(1 / self.s, amounts, step_effect=1.0, mean=weights)
+        value += (self._summed_below(amounts, slack) * weights).sum(axis=1, keepdims=True)
+        return Estimate(value, error + self.floor * weights.sum())
+
+    def _summed_below(self, amounts: Array, slack: Array) -> Array:
+        listed = self.atoms.weights
+        if not self.atoms.is_only_zero:
+            listed = self._running[0][:, self.atoms.values.searchsorted(amounts + slack, side="right")]
+        return listed + self._one_event(amounts, 0, slack)
+
+    def shortfall(self, amounts: Array, is_range: bool = False) -> Estimate:
         """E[(amount − L)⁺] / amount."""
-        value, error = self._invert(1 / self.s**2, amounts, step_effect=self._unit / 4)
+        value, error = self._invert(1 / self.s**2, amounts, step_effect=self._unit / 4, is_range=is_range)
         value += self._atom_shortfall(amounts) + self._one_event(amounts, 1)
         return Estimate(value / amounts, error / amounts + (self.floor + 20 * ALIASING))
 
@@ -180,36 +203,53 @@ class Level:
     def _one_event(self, amounts: Array, order: int, slack: Array | float = 0.0) -> Array | float:
         """The probability (order 0) or shortfall (order 1) of the paths in `_singles`."""
         total: Array | float = 0.0
-        for continuous, atoms in self._singles:
+        for event, atoms in self._singles:
             room = amounts - atoms.values[:, None]
-            room = np.where(np.abs(room) <= slack, 0.0, room).T
-            parts = continuous.below(room.ravel())[order].reshape(room.shape)
+            room = (
+                room + slack if isinstance(event, LightAtoms) else np.where(np.abs(room) <= slack, 0.0, room)
+            ).T
+            parts = event.below(room.ravel())[order].reshape(room.shape)
             total = total + (atoms.weights[:, None] * parts).sum(axis=-1)
         return total
 
-    def _invert(self, payoff: Array, amounts: Array, step_effect: float, from_left: bool = False) -> Estimate:
-        """The inverse of the remaining transform times `payoff`.
+    def _invert(
+        self,
+        payoff: Array,
+        amounts: Array,
+        step_effect: float,
+        *,
+        from_left: bool = False,
+        mean: Array | None = None,
+        is_range: bool = False,
+    ) -> Estimate:
+        """The inverse of the remaining transform times `payoff`, at each amount or as a weighted `mean`.
 
         `step_effect` is the most that the payoff changes when one step of an unlisted lattice is blurred.
+        A caller who takes the largest error over a whole range of amounts needs none measured beside them.
         """
         if self.is_atomic:
-            return Estimate(*np.zeros((2, len(self.atoms.weights), amounts.size)))
+            return Estimate(*np.zeros((2, len(self.atoms.weights), amounts.size if mean is None else 1)))
         rest, places = self._rest, amounts / self.period
+        growth = np.exp(self.damping * amounts) * (2 / self.period)
+
+        def grown(sums: Array) -> Array:
+            return sums * growth if mean is None else (sums @ (growth * mean))[..., None]
+
         weights = filters(self.count)
         if from_left:
             weights = left_filters(self.s * (self.period / self.count), weights)
         terms = weights[:, None] * (rest * payoff)
         terms[..., 0] *= 0.5
-        whole, band = evaluate(terms, places)
-        error = SAFETY * np.abs(band.real if from_left else band)
-        if not self.atoms.complete:
+        grid = on_grid(terms)
+        whole, band = interpolated(grid, places)
+        error = SAFETY * np.abs(grown(band.real if from_left else band))
+        if not (self.atoms.complete or is_range):
             # Atoms that were too many to list act as noise, which one point could miss by luck.
-            nearby = evaluate(terms[1], (places + NEARBY[:, None] / self.count).ravel())
-            noise = np.abs(nearby).reshape(len(rest), NEARBY.size, -1).max(axis=1)
-            error = np.maximum(error, SAFETY * noise)
-            if self._unit:
-                density = np.abs(evaluate(filters(self.count)[0] * rest, places).real)
-                error += density * (self._unit * step_effect / 2)
-        error += ROUNDING * (4 + self.effort) * np.abs(self.transform * payoff).sum(axis=1, keepdims=True)
-        growth = np.exp(self.damping * amounts) * (2 / self.period)
-        return Estimate(whole.real * growth, error * growth)
+            nearby = interpolated(grid[1], (places + NEARBY[:, None] / self.count).ravel())
+            noise = grown(nearby.reshape(len(rest), NEARBY.size, -1))
+            error = np.maximum(error, SAFETY * np.abs(noise).max(axis=1))
+        if self._unit:
+            density = np.abs(evaluate(filters(self.count)[0] * rest, places).real)
+            error += grown(density) * (self._unit * step_effect / 2)
+        rounding = ROUNDING * (4 + self.effort) * np.abs(self.transform * payoff).sum(axis=1, keepdims=True)
+        return Estimate(grown(whole.real), error + grown(rounding * np.ones(amounts.size)))

@@ -18,6 +18,7 @@ CELLS_A_FREQUENCY = 4
 _SHARPNESS = 1.5 * np.pi
 _CELLS = np.arange(1 - HALF_STENCIL, HALF_STENCIL + 1)
 _BLOCK = 2**14
+_TERMS = 15
 _POINTS_A_BLOCK = 2**11
 
 
@@ -42,6 +43,13 @@ def _correction(count: int) -> Array:
     return np.asarray(1 / (np.pi * special.i0(HALF_STENCIL * np.sqrt(_SHARPNESS**2 - angles**2))), complex)
 
 
+@cache
+def _kernel_polynomials() -> Array:
+    """By power and cell: the kernel as a polynomial in a point's offset, from −1 to 1, within its cell."""
+    offsets = np.polynomial.chebyshev.chebpts1(4 * _TERMS)
+    return np.asarray(np.polynomial.polynomial.polyfit(offsets, stencil((offsets + 1) / 2)[1], _TERMS - 1))
+
+
 class Spectrum:
     """Accumulates Σ weight·e^(−2πi·k·place) for k below `count`, a power of two."""
 
@@ -54,6 +62,20 @@ class Spectrum:
             cells, kernel = stencil(places[block] * self._grid.size)
             kernel *= weights[block, None]
             self.add_spread(cells.ravel(), kernel.ravel())
+
+    def add_rising(self, places: Array, weights: Array) -> None:
+        """Many rising places. Within a cell the kernel is a polynomial, so only the cell's moments matter."""
+        if places.size < 256:
+            return self.add(places, weights)
+        positions = places * self._grid.size
+        cells = np.floor(positions)
+        starts = np.append(0, np.flatnonzero(cells[1:] != cells[:-1]) + 1)
+        offsets, terms, moments = 2 * (positions - cells) - 1, weights.copy(), np.empty((_TERMS, starts.size))
+        for row in moments:
+            np.add.reduceat(terms, starts, out=row)
+            terms *= offsets
+        touched = cells[starts].astype(int)[:, None] + _CELLS
+        return self.add_spread(touched.ravel(), (moments.T @ _kernel_polynomials()).ravel())
 
     def add_spread(self, cells: Array, weights: Array) -> None:
         """Weights that the kernel has already spread over these cells."""
@@ -80,12 +102,20 @@ def spectra(places: Array, weights: Array, count: int) -> Array:
 
 def evaluate(coefficients: Array, places: Array) -> Array:
     """Σ coefficient·e^(2πi·k·place) over the last axis. Each place's sum is independent of the others."""
+    return interpolated(on_grid(coefficients), places)
+
+
+def on_grid(coefficients: Array) -> Array:
+    """The first half of `evaluate`, which does not depend on the places."""
     given = coefficients.shape[-1]
     count = max(power_of_two(given), HALF_STENCIL)
-    size = CELLS_A_FREQUENCY * count
-    grid = np.zeros((*coefficients.shape[:-1], size), complex)
+    grid = np.zeros((*coefficients.shape[:-1], CELLS_A_FREQUENCY * count), complex)
     np.multiply(coefficients, _correction(count)[:given], out=grid[..., :given])
-    grid = fft.ifft(grid, norm="forward", overwrite_x=True)
+    return np.asarray(fft.ifft(grid, norm="forward", overwrite_x=True))
+
+
+def interpolated(grid: Array, places: Array) -> Array:
+    size = grid.shape[-1]
     block, sums = max(_BLOCK * size // grid.size, 16), []
     for first in range(0, places.size, block):
         cells, kernel = stencil(places[first : first + block] * size)

@@ -50,15 +50,28 @@ def reestimated_put(
     value, error = 0.0, _NEGLIGIBLE
     while 1e-10 * strike < top < math.inf:
         counts, is_first = law.counts(top), top == first_top
+        most_unlisted = 4096 * law.has_light_atoms(top)
         # A payoff that is smooth enough does not feel the spikes of the law, which then need no resolving.
         blind = [count for count in (1024, 4096) if 4 * count <= counts[0]]
         # The last piece reaches down to zero, which only pays once the top is near the strike.
         for count in (blind + counts)[:2] if top < 100 * strike else ():
-            rest = _piece(law.level(top, count), payoff, is_first, is_last=True, is_blind=count in blind)
+            rest = _piece(
+                law.level(top, count, count > most_unlisted),
+                payoff,
+                is_first,
+                is_last=True,
+                is_blind=count in blind,
+            )
             if rest.blur <= aim / 3:
                 return value + rest.value, error + rest.blur + rest.floor
         for count in blind + counts:
-            piece = _piece(law.level(top, count), payoff, is_first, is_last=False, is_blind=count in blind)
+            piece = _piece(
+                law.level(top, count, count > most_unlisted),
+                payoff,
+                is_first,
+                is_last=False,
+                is_blind=count in blind,
+            )
             if piece.blur <= aim / 6:
                 break
         value, error, top = value + piece.value, error + piece.blur + piece.floor, top / 4

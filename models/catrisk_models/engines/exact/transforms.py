@@ -30,11 +30,12 @@ _ZERO = np.array(0.0)
 
 
 class SeverityTransform(NamedTuple):
-    """E[e^(−sY) − 1] over the whole law, and E[e^(−sY)] over its continuous part."""
+    """E[e^(−sY) − 1] over the whole severity, and E[e^(−sY)] over its continuous part and over its atoms."""
 
     exponent: Array
     continuous: Array
     has_continuous: bool
+    atoms: Array = _ZERO
 
 
 def severity_transform(
@@ -64,12 +65,20 @@ def _compute(
         continuous = spectrum.values()
     # Subtracting the rule's own mass keeps its error from being multiplied by the number of events.
     exponent = continuous - (mass + beyond)
+    atoms = _ZERO
     if severity.sizes.size:
-        inside = severity.sizes <= reach
-        sizes, chances = severity.sizes[inside], severity.chances[inside]
-        exponent += spectra(sizes / period, (chances * np.exp(-damping * sizes))[None], count)[0]
+        inside = slice(severity.sizes.searchsorted(reach, side="right"))
+        sizes = severity.sizes[inside]
+        damped = severity.chances[inside] * np.exp(-damping * sizes)
+        if sizes.size <= 4:
+            atoms = spectra(sizes / period, damped[None], count)[0]
+        else:
+            spectrum = Spectrum(count)
+            spectrum.add_rising(sizes / period, damped)
+            atoms = spectrum.values()
+        exponent += atoms
         exponent -= severity.chances.sum()
-    return SeverityTransform(exponent, continuous, mass > 0)
+    return SeverityTransform(exponent, continuous, mass > 0, atoms)
 
 
 _remembered = remembered(256)(_compute)

@@ -25,6 +25,7 @@ from catrisk_portfolio.risk.rows import SEPARATOR, STALE, Row, Total, joined, la
 from catrisk_portfolio.valuation.families import Payments
 from catrisk_portfolio.valuation.loss_to_date import LossToDate
 from catrisk_portfolio.valuation.requests import request_on
+from catrisk_portfolio.valuation.values import model_price
 
 STEPS = ("time", "market", "events", "recalibration")
 PARTS = (*STEPS, "marks", "fx", "trades", "cash_paid")
@@ -106,7 +107,8 @@ class PnlAttribution:
         """The model's price at the first close. A marked position can do without."""
         first = self._first
         try:
-            return price(self._start.request(position)).price
+            request = self._start.request(position)
+            return model_price(self._start.day, position, request).price
         except CatriskError as error:
             if is_marked:
                 return None

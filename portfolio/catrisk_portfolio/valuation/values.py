@@ -2,12 +2,14 @@
 
 import datetime as dt
 import math
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from catrisk_models.analytics.implied import implied_multiple
+from catrisk_models.cache import kept_bytes
 from catrisk_models.errors import CatriskError, InputError
 from catrisk_models.pricing import Price, poisson_message, price, sampling_interval
 from catrisk_models.spec.request import Request
@@ -20,6 +22,7 @@ from catrisk_portfolio.valuation.marks import at_multiple, marking
 from catrisk_portfolio.valuation.requests import develops, own_model, request_on
 
 _ROUNDING = 1e-9
+_PRICE = struct.Struct("<dd")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,13 +90,27 @@ def failed_value(day: ValuationDay, position: Position, reason: str) -> Position
     )
 
 
+def model_price(day: ValuationDay, position: Position, request: Request) -> Price:
+    """A price on a vendor's table is worth keeping: the next night's profit and loss starts from it."""
+    if day.terms.models[position.model_key].fit.table is None:
+        return price(request)
+
+    def compute() -> bytes:
+        priced = price(request)
+        return _PRICE.pack(priced.price, priced.error)
+
+    value, error = _PRICE.unpack(kept_bytes(("price", request), compute))
+    return Price(value, error, request.engine.type)
+
+
 def risk_basis(request: Request, row: Mapping[str, Any]) -> tuple[Request, float]:
     """The request that a stored price's sensitivities and scenarios start from, and what it gives."""
     if row.get("implied_multiple") is not None:
         request = at_multiple(request, row["implied_multiple"])
-    elif row.get("source") != "mark":
+        return request, price(request).price
+    if row.get("source") != "mark":
         return request, row["price"]
-    return request, price(request).price
+    return request, price(request).price if row["model_price"] is None else row["model_price"]
 
 
 class _Valuation:
@@ -213,7 +230,7 @@ class _Valuation:
         request = request_on(self._payments, self._day.date, model, market.value, loss_to_date)
         if loss_to_date.is_from_index and loss_to_date.accrued_loss and develops(self._position, model):
             self._notes.append("its loss to date is a published index, to which development does not apply")
-        return _Modelled(request, price(request), market.stale)
+        return _Modelled(request, model_price(self._day, self._position, request), market.stale)
 
     def _of_the_model(self, request: Request, priced: Price) -> dict[str, Any]:
         figures: dict[str, Any] = {"request": request, "model_price": priced.price}

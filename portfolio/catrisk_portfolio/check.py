@@ -10,6 +10,8 @@ from catrisk_portfolio.books.problems import MOST_SHOWN, Findings, Problem, not_
 from catrisk_portfolio.market.data import BookData
 from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.market.marks import Mark, latest_marks
+from catrisk_portfolio.risk.perils import simulated_apart
+from catrisk_portfolio.risk.table_events import catalogue_for
 from catrisk_portfolio.valuation.samples import draw_samples
 
 __all__ = ["Problem", "check_book"]
@@ -110,6 +112,13 @@ def _check_chains(book: Book, data: BookData, findings: Findings) -> None:
 
 def _check_shared_events(book: Book, data: BookData, findings: Findings) -> None:
     known = MarketData(book.terms, data.known_on(dt.date(LATEST_YEAR, 1, 1), load_tables=False))
+    held = {position.model for position in book.positions if position.model}
+    for doubt in simulated_apart(book.terms, held, known):
+        findings.warn("risk", doubt)
+    for scenario in book.terms.scenarios:
+        if scenario.is_from_a_catalogue:
+            with findings.at(f"scenario {scenario.id}"):
+                catalogue_for(known, scenario)
     for catalogue in known.catalogues:
         if len(catalogue.tables) > 1:
             listed = ", ".join(catalogue.tables[:MOST_SHOWN]) + ", …" * (len(catalogue.tables) > MOST_SHOWN)

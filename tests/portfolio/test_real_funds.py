@@ -11,7 +11,7 @@ pytestmark = needs_shared
 
 FUNDS = SHARED / "data" / "funds"
 EURO = 1.0823
-"""Dollars. The filing gives only dollar values, so the euro bond's mark is implied at this rate."""
+"""Dollars. The filing gives only dollar values, so the euro bond's mark is implied at this assumed rate."""
 
 
 def test_filed_holdings_with_marks_and_no_model_give_the_filed_clean_total(site, tmp_path):

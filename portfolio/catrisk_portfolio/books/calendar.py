@@ -62,7 +62,7 @@ def calendar_doubt(name: str) -> str | None:
     exchanges = holidays.registry.EntityLoader.get_financial_codes()
     if name == WEEKDAYS or name in exchanges:
         return None
-    own = _EXCHANGES.get(getattr(holidays, name).country)
+    own = _EXCHANGES.get(getattr(holidays, name)().country)
     advice = f"for the exchange, write {own}" if own in exchanges else "check its days against the market's"
     return f"calendar: {name} has a country's public holidays, which are not its market's; {advice}"
 

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from catrisk_models.calibration.inputs import ARRIVAL_FAMILIES, SEVERITY_FAMILIES
+from catrisk_models.calibration.inputs import ARRIVAL_FAMILIES, CURVES, IMPLIED, SEVERITY_FAMILIES
 from catrisk_portfolio.books.config import DataTerms, ModelTerms
 from catrisk_portfolio.books.problems import not_among
 
-CURVES = ("poisson", "log_linear", "goel_okumoto", "delayed_s", "inflection_s")
-IMPLIED = ("multiple", "tilt", "volatility", "decay", "drift")
 SELECTABLE = ("peril", "id", "name")
 
 _KIND_OF_SOURCE = {

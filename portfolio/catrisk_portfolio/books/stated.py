@@ -62,7 +62,8 @@ def complete_stated(
 
 def _warn_of_assumptions(model: str, perils: set[str], findings: Findings) -> None:
     place = f"models.{model}"
-    findings.warn(place, "perils: is not given, so no peril has a season and every month is as risky")
+    apart = f"; the {len(perils):,} that the deals name are independent of each other" * (len(perils) > 1)
+    findings.warn(place, f"perils: is not given, so no peril has a season and every month is as risky{apart}")
     if UNNAMED_PERIL in perils:
         apart = ", and apart from those that name one" if len(perils) > 1 else ""
         findings.warn(place, f"deals that name no peril are taken to lose together{apart}")

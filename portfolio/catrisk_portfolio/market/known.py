@@ -51,7 +51,7 @@ class MarketData:
     def __init__(self, terms: BookConfig, parts: Parts) -> None:
         self.terms = terms
         self.calendar = Calendar(terms.calendar)
-        self._parts = parts
+        self.parts = self._parts = parts
         self._rows: dict[str, list[Row]] = {}
         self._events: dict[tuple[str, dt.date], tuple[Event, ...]] = {}
         self._fixings: dict[tuple[str, bool, dt.date], Fixings] = {}
@@ -65,13 +65,13 @@ class MarketData:
 
     @cached_property
     def _faults(self) -> dict[str, dict[str, str]]:
-        return self._parts[FAULTS][0] if FAULTS in self._parts else {"data": {}, "marks": {}}
+        return self.parts[FAULTS][0] if FAULTS in self.parts else {"data": {}, "marks": {}}
 
     def _parts_of(self, name: str) -> Sequence[Any]:
         """Whatever asks for a data set that could not be read fails with the reason."""
         if fault := self._faults["data"].get(name):
             raise InputError(fault)
-        return self._parts[name]
+        return self.parts[name]
 
     def through(self, name: str, date: dt.date) -> list[Row]:
         rows = self.rows(name)
@@ -159,7 +159,7 @@ class MarketData:
     @cached_property
     def catalogues(self) -> tuple[Catalogue, ...]:
         """In order of name. Runs stored before tables could share events have none."""
-        listed = self.rows(CATALOGUES) if CATALOGUES in self._parts else ()
+        listed = self.rows(CATALOGUES) if CATALOGUES in self.parts else ()
         return tuple(Catalogue(name, tuple(tables), *rest) for name, tables, *rest in listed)
 
     def catalogue_of(self, table: str) -> Catalogue | None:
@@ -167,7 +167,7 @@ class MarketData:
 
     def catalogue_events(self, name: str) -> CatalogueEvents:
         """It loads none of the catalogue's tables."""
-        part = self._parts[f"{CATALOGUES} {name}"][0]
+        part = self.parts[f"{CATALOGUES} {name}"][0]
         return CatalogueEvents(np.asarray(part["keys"]), np.asarray(part["rates"]))
 
     def _curve(self, name: str, row: Row) -> ZeroCurve:

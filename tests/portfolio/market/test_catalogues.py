@@ -14,7 +14,7 @@ from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.market.loss_tables import event_key
 from catrisk_portfolio.market.period_tables import period_table
 from catrisk_portfolio.market.pieces import extend
-from tests.portfolio.books.folder import data_set, write_book
+from tests.portfolio.books.folder import data_set, position, write_book
 from tests.portfolio.market.reading import known_on
 
 TODAY = date(2024, 7, 31)
@@ -192,3 +192,14 @@ def test_a_proposed_table_joins_the_catalogue_of_a_stored_run(tmp_path):
         extend(stored.terms, parts, piece, sent, TODAY, held={"new"})
     with pytest.raises(InputError, match=r"data\.m: the book has one of this name"):
         extend(stored.terms, parts, {"data": {"m": piece["data"]["a"]}}, sent, TODAY)
+
+
+def test_check_looks_at_how_models_and_scenarios_use_the_events(tmp_path):
+    text = data_set("list", "events", "observed = 2020-01-01") + data_set("t", "event-table")
+    for name, floor in (("low", 1), ("high", 10)):
+        text += f'[models.{name}]\ntype = "loss_index"\nfit = {{ events = "list", floor = {floor} }}\n'
+        text += position(id=f'"{name}"', model=f'"{name}"')
+    text += '[[scenarios]]\nid = "storm"\nevent_id = 9\n'
+    error, doubt = check_book(write_book(tmp_path, text, list="date,loss\n2021-01-05,50\n", t=elt({1: 0.1})))
+    assert (error.severity, error.message) == ("error", "event_id: there is no event 9 in the tables of t")
+    assert "are fitted to the same events in different ways" in doubt.message

@@ -61,7 +61,7 @@ def test_quotes_that_serve_marks_and_a_fit_must_say_what_they_are(tmp_path):
 
 
 def test_a_side_that_nobody_quotes_is_refused(tmp_path):
-    with pytest.raises(InputError, match="no quote has a mid price; set marks.side"):
+    with pytest.raises(InputError, match=r"no quote has a mid price; set marks\.side"):
         known_on(book(tmp_path, "date,position,bid,ask\n2024-07-26,p,101,\n"))
 
 

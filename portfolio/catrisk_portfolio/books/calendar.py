@@ -59,7 +59,7 @@ def calendar_name(name: str) -> str:
 
 def calendar_doubt(name: str) -> str | None:
     """Why a country's calendar may not be what was meant: markets keep their own holidays."""
-    exchanges = holidays.registry.EntityLoader.get_financial_codes()
+    exchanges = set(holidays.registry.EntityLoader.get_financial_codes())
     if name == WEEKDAYS or name in exchanges:
         return None
     own = _EXCHANGES.get(getattr(holidays, name)().country)

@@ -180,11 +180,12 @@ def _one_row_an_event(frame: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
 def _table(frame: pd.DataFrame, has_periods: bool, period_count: int | None) -> LossTable:
     column = {name: frame[name].to_numpy(float) for name in ("rate", "loss", "sd", "exposure")}
     column["key"] = frame["key"].to_numpy(np.int64)
-    by = ["rate", "loss", "sd", "exposure", "key"]
+    by = [column[name] for name in ("rate", "loss", "sd", "exposure", "key")]
     if has_periods:
         column |= {name: frame[name].fillna(0).to_numpy(np.int64) for name in ("period", "month", "day")}
-        by = ["period", "month", "day", "key", "loss", "sd"]
-    order = np.lexsort([column[name] for name in reversed(by)])
+        when = column["period"] << 9 | column["month"] << 5 | column["day"]
+        by = [when, column["key"], column["loss"], column["sd"]]
+    order = np.lexsort(by[::-1])
     column = {name: values[order] for name, values in column.items()}
     rows = np.arange(len(order))
     if has_periods:

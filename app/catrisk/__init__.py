@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from catrisk.functions.history import history
     from catrisk.functions.init import init
     from catrisk.functions.jobs import cancel, job, jobs, result, retry, submit
-    from catrisk.functions.price import grid, price, sample_paths
+    from catrisk.functions.price import grid, level_distribution, price, sample_paths
     from catrisk.functions.read import read
     from catrisk.functions.record import compare, reopen, restatements, sign_off, trail, void
     from catrisk.functions.risk import risk, scenario
@@ -84,7 +84,7 @@ _NAMES_BY_MODULE = {
     "catrisk.functions.history": "history",
     "catrisk.functions.init": "init",
     "catrisk.functions.jobs": "cancel job jobs result retry submit",
-    "catrisk.functions.price": "grid price sample_paths",
+    "catrisk.functions.price": "grid level_distribution price sample_paths",
     "catrisk.functions.read": "read",
     "catrisk.functions.record": "compare reopen restatements sign_off trail void",
     "catrisk.functions.risk": "risk scenario",
@@ -192,6 +192,7 @@ __all__ = [
     "init",
     "job",
     "jobs",
+    "level_distribution",
     "price",
     "prune",
     "read",

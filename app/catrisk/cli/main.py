@@ -55,6 +55,7 @@ for command in (
     price.price,
     price.grid,
     price.paths,
+    price.distribution,
     read.read,
     jobs.submit,
     jobs.jobs,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from catrisk.functions.books import books, prune, remove_book, rename_book
     from catrisk.functions.explain import explain
-    from catrisk.functions.fit import fit_events, fit_smile
+    from catrisk.functions.fit import fit_development, fit_events, fit_quotes, fit_reestimation, fit_smile
     from catrisk.functions.history import history
     from catrisk.functions.init import init
     from catrisk.functions.jobs import cancel, job, jobs, result, retry, submit
@@ -80,7 +80,7 @@ if TYPE_CHECKING:
 _NAMES_BY_MODULE = {
     "catrisk.functions.books": "books prune remove_book rename_book",
     "catrisk.functions.explain": "explain",
-    "catrisk.functions.fit": "fit_events fit_smile",
+    "catrisk.functions.fit": "fit_development fit_events fit_quotes fit_reestimation fit_smile",
     "catrisk.functions.history": "history",
     "catrisk.functions.init": "init",
     "catrisk.functions.jobs": "cancel job jobs result retry submit",
@@ -185,7 +185,10 @@ __all__ = [
     "compare",
     "demo",
     "explain",
+    "fit_development",
     "fit_events",
+    "fit_quotes",
+    "fit_reestimation",
     "fit_smile",
     "grid",
     "history",

@@ -1,6 +1,7 @@
 """A risk report for the terminal: rounded for reading, with the largest positions under each total."""
 
 import heapq
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -122,6 +123,12 @@ def _chosen(
     if by or (part == "scenarios" and not in_full):
         return [{**row, "label": _label(row)} for row in rows if row["level"] in ("book", "tag")], 0
     shown, hidden = _largest(rows, section.ranked_by, in_full)
+    # A fund has a model for each deal, whose total would only say the same again.
+    held = Counter(row["model"] for row in shown if row["level"] == "position")
+    alone = {row["model"] for row in shown if row["level"] == "position" and row["id"] == row["model"]}
+    shown = [
+        row for row in shown if not (row["level"] == "model" and held[row["id"]] == 1 and row["id"] in alone)
+    ]
     shown.sort(key=lambda row: (row.get("scenario", ""), row["model"] or ""))
     return [{**row, "label": _label(row), "put": _put(row)} for row in shown], hidden
 

@@ -95,6 +95,12 @@ class Ranking:
         variance = float(np.square(shares * (excess - average)).sum()) + others * average**2
         return Point(*at_risk, at_risk.loss + average, math.sqrt(variance))
 
+    def measures(self) -> dict[str, Estimate]:
+        """Each of `MEASURES`."""
+        points = [self.point(tail) for tail in TAILS.values()]
+        figures = (Estimate(*point[start : start + 2]) for start in (0, 2) for point in points)
+        return dict(zip(MEASURES, (mean(self.losses, self.weights), *figures), strict=True))
+
     def _around(self, tail: Fraction, deviations: int) -> tuple[float, float, float]:
         """The quantile, between the losses that are some standard errors of rank away from it."""
         size, share = float(tail * len(self.losses)), float(tail)
@@ -173,12 +179,6 @@ class Tails:
         # A loss that is the same throughout the tail leaves only rounding.
         errors = np.sqrt(np.where(variance > _ROUNDING * square, variance, 0.0))
         return dict(zip(TAILS, map(Estimate, average.tolist(), errors.tolist()), strict=True))
-
-    def measures(self) -> dict[str, Estimate]:
-        """Each of `MEASURES`, of the whole."""
-        losses = self.ranking.losses
-        figures = mean(losses, self.ranking.weights), *self.value_at_risk.values()
-        return dict(zip(MEASURES, (*figures, *self.averages(self.sums(losses)).values()), strict=True))
 
 
 def errors_of_changes(before: Tails, after: Tails) -> dict[str, float]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from catrisk_models.spec.seasons import DAYS_A_YEAR
 from catrisk_models.year_loss.drivers import Drivers
-from catrisk_models.year_loss.measures import FEWEST_BEYOND, MEASURES, TAILS, Tails, exceedance_curve
+from catrisk_models.year_loss.measures import FEWEST_BEYOND, MEASURES, TAILS, Ranking, Tails, exceedance_curve
 from catrisk_models.year_loss.paths import origin_number
 from catrisk_models.year_loss.table import BookYears, Part, Sample
 from catrisk_portfolio.risk.losses import (
@@ -62,7 +62,7 @@ def distribution_rows(
         _doubt(years.book) if simulated else None,
     ]
     common = {"market_implied": bool(implied), "missing": len(left_out), "message": joined(notes)}
-    figures = tails.measures()
+    figures = tails.ranking.measures()
     sampled = {"horizon": book.sampling.days / DAYS_A_YEAR, "paths": book.sampling.paths} | common
     return {
         "losses": [{"measure": name} | figure._asdict() | sampled for name, figure in figures.items()],
@@ -109,7 +109,7 @@ def tag_rows(book: BookLosses, years: BookYears, tails: Tails, left_out: Collect
         if (sample := years.samples.get(part)) is None:
             tables["tag_losses"] += [place | {"measure": name} | note for name in MEASURES]
             continue
-        figures = Tails(sample.aggregate, book.weights).measures()
+        figures = Ranking(sample.aggregate, book.weights).measures()
         figures |= {
             f"contribution_{level}": one
             for level, one in tails.averages(tails.sums(sample.aggregate)).items()

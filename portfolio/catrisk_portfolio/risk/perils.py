@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from catrisk_portfolio.books.config import BookConfig, ModelTerms
+from catrisk_portfolio.books.fields import Selection
 from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.risk.rows import listed
 
@@ -39,23 +40,66 @@ def simulated_apart(
     terms: BookConfig, models: Iterable[str], known: MarketData | None = None
 ) -> Iterator[str]:
     """A warning wherever some of `models` rest on the same events but do not lose together."""
-    fitted, readings = defaultdict(set), defaultdict[str, dict[object, list[str]]](dict)
-    for name in sorted(
-        {peril for model in models for peril in peril_names(terms, model)} & set(terms.models)
-    ):
-        fit = terms.models[name].fit
-        if fit.events:
-            fitted[fit.events].add(name)
-        elif fit.table:
-            catalogue = known.catalogue_of(fit.table) if known else None
-            as_events = fit.years is False and catalogue is not None and catalogue.has_periods
-            reading = name if is_floored(terms, name) else as_events
-            readings[catalogue.name if catalogue else fit.table].setdefault(reading, []).append(name)
-    for _, names in sorted(fitted.items()):
-        if twins := sorted(
-            one for one in names if any(_overlap(terms, one, other) for other in names - {one})
-        ):
-            yield f"{listed(twins)} are fitted to the same events in different ways, {_APART}"
+    own = {model: peril_names(terms, model) for model in sorted(models) if model in terms.models}
+    perils = sorted({peril for names in own.values() for peril in names} & terms.models.keys())
+    fitted = [
+        _Use(name, frozenset([name]), Selection(events=fit.events, where=fit.where))
+        for name in perils
+        if (fit := terms.models[name].fit).events
+    ]
+    told = set[str]()
+    for _, names in _apart(fitted):
+        told.update(names)
+        yield f"{listed(names)} are fitted to the same events in different ways, {_APART}"
+    sources = {peril: _source(terms, peril, known) for peril in perils}
+    settled = [
+        _Use(model, frozenset(sources.get(peril, peril) for peril in names), selection)
+        for model, names in own.items()
+        if (
+            selection := terms.models[model].actuals
+            or next((u.events for u in fitted if u.model == model), None)
+        )
+    ]
+    for events, names in _apart(settled):
+        if not told.issuperset(names):
+            yield f"{listed(names)} settle on the same events of {events} but share no peril, {_APART}"
+    yield from _read_apart(terms, [peril for peril in perils if table_of(terms, peril)], known)
+
+
+class _Use(NamedTuple):
+    """A model that rests on some listed `events`, and the `sources` of those that are simulated for it."""
+
+    model: str
+    sources: frozenset[str]
+    events: Selection
+
+
+def _apart(uses: Iterable[_Use]) -> Iterator[tuple[str, list[str]]]:
+    """By list of events, the models that may take one of them as another does, with no source in common."""
+    lists = defaultdict[str, list[_Use]](list)
+    for use in uses:
+        lists[use.events.events].append(use)
+    for name, own in sorted(lists.items()):
+        if apart := [
+            use.model
+            for use in own
+            if any(
+                use.sources.isdisjoint(o.sources) and _overlap(use.events, o.events)
+                for o in own
+                if o is not use
+            )
+        ]:
+            yield name, apart
+
+
+def _read_apart(terms: BookConfig, perils: Iterable[str], known: MarketData | None) -> Iterator[str]:
+    readings = defaultdict[str, dict[object, list[str]]](dict)
+    for name in perils:
+        table = table_of(terms, name) or ""
+        catalogue = known.catalogue_of(table) if known else None
+        as_events = terms.models[name].fit.years is False and catalogue is not None and catalogue.has_periods
+        reading = name if is_floored(terms, name) else as_events
+        readings[catalogue.name if catalogue else table].setdefault(reading, []).append(name)
     for name, ways in sorted(readings.items()):
         if len(ways) > 1:
             apart = listed([model for way, own in ways.items() if way is not False for model in own])
@@ -63,6 +107,13 @@ def simulated_apart(
                 f"simulated apart from the rest of the catalogue {name}, because of a severity floor "
                 f"or fit.years = false: {apart}"
             )
+
+
+def _source(terms: BookConfig, peril: str, known: MarketData | None) -> str:
+    if (table := table_of(terms, peril)) is None:
+        return peril
+    catalogue = known.catalogue_of(table) if known else None
+    return f"table {catalogue.name if catalogue else table}"
 
 
 def is_market_implied(terms: BookConfig, model_id: str) -> bool:
@@ -74,11 +125,11 @@ def is_market_implied(terms: BookConfig, model_id: str) -> bool:
     )
 
 
-def _overlap(terms: BookConfig, first: str, second: str) -> bool:
-    """Whether one event could be among those that each of two models selects from their list."""
+def _overlap(first: Selection, second: Selection) -> bool:
+    """Whether one event of a list could be in both."""
     one, other = (
         {column: {value.casefold() for value in values} for column, values in (where or {}).items()}
-        for where in (terms.models[first].fit.where, terms.models[second].fit.where)
+        for where in (first.where, second.where)
     )
     return all(one[column] & other[column] for column in one.keys() & other.keys())
 

@@ -104,7 +104,7 @@ class WhatIf:
         if left_out and not any(one.id not in left_out for model in models for one in both.live(model)):
             return [dict.fromkeys(COLUMNS) | {"measure": name} | common for name in MEASURES]
         sides = Tails(before, both.weights), Tails(after, both.weights)
-        (first, second), errors = (side.measures() for side in sides), errors_of_changes(*sides)
+        (first, second), errors = (side.ranking.measures() for side in sides), errors_of_changes(*sides)
         return [
             {"measure": name, "before": first[name].loss, "after": second[name].loss}
             | {"change": second[name].loss - first[name].loss, "error": errors[name]}

@@ -11,13 +11,13 @@ from catrisk_models.spec.grid import GridRequest
 from catrisk_models.spec.request import Request
 from catrisk_scheduler.on_demand.base import JobRequest
 from catrisk_scheduler.on_demand.books import RunJob
-from catrisk_scheduler.on_demand.fits import EventsFitJob, SmileFitJob
+from catrisk_scheduler.on_demand.fits import FIT_JOBS
 from catrisk_scheduler.on_demand.prices import GridJob, PriceJob
 from catrisk_scheduler.on_demand.risk import PnlJob, ScenarioJob, WhatIfJob
 
 KINDS: dict[str, type[JobRequest]] = {
     kind.model_fields["kind"].default: kind
-    for kind in (PriceJob, GridJob, EventsFitJob, SmileFitJob, RunJob, ScenarioJob, PnlJob, WhatIfJob)
+    for kind in (PriceJob, GridJob, *FIT_JOBS, RunJob, ScenarioJob, PnlJob, WhatIfJob)
 }
 
 MAX_DEPTH = 20

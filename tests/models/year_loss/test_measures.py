@@ -57,12 +57,12 @@ def test_stated_errors_are_the_scatter_of_independent_samples():
 def test_a_year_of_twice_the_weight_counts_as_two():
     random = np.random.default_rng(3)
     losses, weights = random.integers(0, 400, 3000).astype(float), random.integers(0, 4, 3000)
-    weighted, repeated = Tails(losses, weights / 7), Tails(np.repeat(losses, weights))
+    weighted, repeated = Ranking(losses, weights / 7), Ranking(np.repeat(losses, weights))
     for name, figure in weighted.measures().items():
         assert figure.loss == pytest.approx(repeated.measures()[name].loss, rel=1e-12)
     point = exceedance_curve(losses, weights / 7)[100]
-    assert point[:2] == weighted.measures()["var_99"]
-    assert point[2:] == pytest.approx(weighted.measures()["tvar_99"], rel=1e-9)
+    assert point == (*weighted.measures()["var_99"], *weighted.measures()["tvar_99"])
+    assert point[2:] == pytest.approx(tail_means(Tails(losses, weights / 7), losses)["99"], rel=1e-9)
 
 
 def test_stated_errors_hold_for_years_that_were_sampled_for_their_losses():
@@ -70,7 +70,7 @@ def test_stated_errors_hold_for_years_that_were_sampled_for_their_losses():
     z = stats.norm.ppf(0.99)
     for _ in range(200):
         losses = random.normal(1, 1, 4000)
-        found = Tails(losses, np.exp(-losses)).measures()
+        found = Ranking(losses, np.exp(-losses)).measures()
         true = {"expected_loss": 0, "var_99": z, "tvar_99": stats.norm.pdf(z) / 0.01}
         misses.append([(found[name].loss - exact) / found[name].error for name, exact in true.items()])
     assert np.std(misses, axis=0) == pytest.approx(np.ones(3), abs=0.17)
@@ -81,7 +81,11 @@ def test_the_error_of_a_change_is_its_scatter_on_common_years():
     for _ in range(60):
         book, own = random.standard_normal((2, 4000))
         before, after = Tails(book), Tails(1.1 * book + 0.2 * own)
-        first, second, stated = before.measures(), after.measures(), errors_of_changes(before, after)
+        first, second, stated = (
+            before.ranking.measures(),
+            after.ranking.measures(),
+            errors_of_changes(before, after),
+        )
         changes.append([second[name].loss - first[name].loss for name in first])
         errors.append([stated[name] for name in first])
     assert np.mean(errors, axis=0) == pytest.approx(np.std(changes, axis=0), rel=0.3)

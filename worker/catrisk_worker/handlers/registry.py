@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from catrisk_db.database import Database
 from catrisk_db.queue.leases import Claim, Outcome
+from catrisk_models.calibration.requests import FIT_REQUESTS
 from catrisk_worker.handlers import grids, losses, models, on_demand, portfolio, prices, requested_risk, risk
 
 HANDLERS: dict[str, Callable[[Database, Claim], Outcome]] = {
@@ -19,8 +20,7 @@ HANDLERS: dict[str, Callable[[Database, Claim], Outcome]] = {
     "portfolio": portfolio.total,
     "requested_prices": on_demand.requested_prices,
     "requested_grid": on_demand.requested_grid,
-    "fit_events": on_demand.events_fit,
-    "fit_smile": on_demand.smile_fit,
+    **dict.fromkeys(FIT_REQUESTS, models.requested_fit),
     "requested_scenario": requested_risk.requested_scenario,
     "scenario_total": requested_risk.scenario_total,
     "requested_what_if": requested_risk.requested_what_if,

@@ -35,7 +35,7 @@ def what_if_rows(
     for id in quantities:
         if id not in prices:
             raise InputError(f"{name}: quantities: {not_among('position', id, prices)}")
-    more = extend(day.terms, day.known._parts, piece, files, run.date, held=prices, name=name)
+    more = extend(day.terms, day.known.parts, piece, files, run.date, held=prices, name=name)
     if not (more.positions or quantities):
         raise InputError(f"{name}: changes nothing; give it [[positions]] to add, or new [quantities]")
     book, extended = (

@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from catrisk.api.access import Served, reader
 from catrisk.api.errors import documented
-from catrisk.api.histories import add_history_route, row_fields
-from catrisk.api.schemas import Figure, Json
+from catrisk.api.histories import add_history_route
+from catrisk.api.schemas import Figure, Json, row_fields
 from catrisk.functions.risk import find_run, heading, tag_parts
 from catrisk_db.queries.risk import PARTS, page
 

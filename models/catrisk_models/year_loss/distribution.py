@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +97,7 @@ class Simulation:
         *,
         remember: bool = False,
     ) -> None:
-        self._sampling, self._groups, self._load = sampling, groups, load
+        self._sampling, self._groups, self._load = sampling, groups, lru_cache(maxsize=1)(load)
         self._room = _MOST_REMEMBERED if remember else -1
         self._remembered = defaultdict[str, list[list[_Unit]]](list)
 

@@ -82,7 +82,9 @@ class Clock:
         return cls(arrivals.clock(losses, np.arange(days + 1) / DAYS_A_YEAR))
 
     @classmethod
-    def of_season(cls, season: Season, days: int) -> "Clock":
+    def of_season(cls, season: Season | None, days: int) -> "Clock":
+        if season is None:
+            return cls(np.arange(days + 1) / DAYS_A_YEAR)
         times = [0.0, *season.month_ends(days / DAYS_A_YEAR), days / DAYS_A_YEAR]
         return cls(np.interp(np.arange(days + 1) / DAYS_A_YEAR, times, list(map(season.elapsed, times))))
 

@@ -111,7 +111,7 @@ class EventTable:
         self, name: str, catalogue: EventCatalogue, rows: EventRows, clock: Clock, cap: float | None = None
     ) -> None:
         self.origin, self.rows, self.clock, self.cap = catalogue.name, rows, clock, cap or math.inf
-        self.draws = 1 + max(catalogue.rate, float(rows.rates.sum())) * max(math.ceil(clock.end - 1e-9), 1)
+        self.draws = max(catalogue.rate, float(rows.rates.sum())) * max(math.ceil(clock.end - 1e-9), 1)
         places = np.searchsorted(catalogue.ids, rows.ids)
         listed = np.flatnonzero((rows.ids >= 0) & (np.append(catalogue.ids, NO_ID)[places] == rows.ids))
         row_of = np.full(len(catalogue.ids), -1)

@@ -28,7 +28,7 @@ class RankedPeril:
         bands = max(int(np.searchsorted(_EDGES, deepest)), 1)
         self.origin, self.clock = origin_of(name), clock
         self._bands = EventCatalogue(self.origin, np.arange(bands), np.diff(_EDGES)[:bands], chunk=BLOCK)
-        self.draws = 1 + self._bands.rate * math.ceil(clock.end)
+        self.draws = self._bands.rate * math.ceil(clock.end)
 
     def draw(self, batch: Batch) -> Occurrences:
         return _Ranked(self._bands.arrivals(batch, self.clock), self._bands, self.clock)

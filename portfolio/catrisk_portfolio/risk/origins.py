@@ -1,6 +1,7 @@
 """Where each model's simulated events come from: a catalogue, a stated peril, or its own distributions."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Origins:
         self._of: dict[str, list[Origin]] = {}
         self._events: dict[str, EventCatalogue] = {}
         self._numberings: dict[str, str] = {}
-        self._clocks: dict[object, Clock] = {}
+        self._clock = cache(partial(Clock.of_season, days=days))
         self.periods: dict[str, PeriodCatalogue] = {}
         """By key, those that `perils` has met."""
 
@@ -60,7 +61,7 @@ class Origins:
             RankedPeril(
                 peril,
                 max(own.get(peril, 0.0) for own in ranks),
-                Clock.of_season(model.season_of(peril), self._days),
+                self._clock(model.season_of(peril)),
             )
             for peril in sorted(set().union(*ranks))
         ]
@@ -105,11 +106,9 @@ class Origins:
     def _peril(self, origin: Origin, losses: Losses) -> Peril:
         if origin.table is None or origin.catalogue is None:
             return ModelledPeril(origin.key, losses, self._days)
-        if losses.season not in self._clocks:
-            self._clocks[losses.season] = Clock.of(losses, self._days)
         table, clock, cap = (
             self._known.loss_table(origin.table),
-            self._clocks[losses.season],
+            self._clock(losses.season),
             losses.severity.cap,
         )
         if origin.kind == "periods":

@@ -33,7 +33,7 @@ def add_loss_distribution(graph: Graph) -> None:
     blocks = range(-(-terms.risk.paths // BLOCK))
     at_once = max(graph.shard_size * _BLOCKS_PER_PRICE // max(graph.held, 1), 1)
     if len(blocks) * graph.held <= graph.shard_size * _BLOCKS_PER_PRICE:
-        graph.add("loss_distribution", {}, needs=list(models.values()))
+        graph.add("loss_distribution", {}, needs=list(models.values()), priority=Priority.FINISHING)
         return
     paths = [
         graph.add("loss_paths", {}, needs=list(models.values()), span=blocks[start : start + at_once])

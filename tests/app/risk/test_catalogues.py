@@ -190,11 +190,11 @@ def test_rows_read_as_events_are_shared_among_themselves_and_said_to_be_apart_fr
     )
     assert parts["deal 0"] == -parts["deal 1"] > 0
     assert told in risk["losses"].message[0]
-    assert any(told in str(problem) for problem in catrisk.check(path))
+    assert any(told in message for message in catrisk.check(path).message)
 
 
 def test_models_that_settle_on_the_same_events_but_share_no_peril_are_named(book):
-    files = {"storms": ("date,loss,peril\n2024-02-01,5,wind\n", {"kind": "events"})}
+    files = {"storms": ("date,loss,peril\n2024-02-01,5,wind\n2024-02-02,5,quake\n", {"kind": "events"})}
     quake = {"events": "storms", "where": {"peril": "quake"}}
     windy = {"events": "storms", "where": {"peril": "wind"}}
     models = {"a": wind(actuals=windy), "b": wind(1, actuals=windy), "c": wind(actuals=quake)}

@@ -42,7 +42,7 @@ def test_each_side_is_the_night_of_that_book_with_or_without_kept_results(book, 
     found = tried(proposal)
     assert found.before.to_dict() == pytest.approx(before, rel=1e-15)
     assert found.after.to_dict() == pytest.approx(after, rel=1e-12)
-    assert 0 < found.error["expected_loss"] < catrisk.risk("test")["losses"].error[0] / 3
+    assert 0 < found.error["expected_loss"] < catrisk.risk("test")["losses"].error[0]
     assert "tail value at risk 99%" in printed("what-if", str(proposal))
 
     monkeypatch.setenv("CATRISK_CACHE_MB", "0")

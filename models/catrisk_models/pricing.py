@@ -1,7 +1,7 @@
 """The price of a request, by the engine that it names and the kind of model that it has."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,7 @@ from catrisk_models.distributions.memory import clear_caches
 from catrisk_models.engines.exact import engine as transforms
 from catrisk_models.engines.exact.engine import BATCH_FIELDS, Batch
 from catrisk_models.engines.exact.greeks import price_and_sensitivities
-from catrisk_models.engines.whole_years.scope import as_poisson_events, poisson_message, uses_whole_years
+from catrisk_models.engines.whole_years.scope import poisson_message, uses_whole_years
 from catrisk_models.errors import AccuracyError, InputError
 from catrisk_models.spec.dynamics import LossIndex, Stated
 from catrisk_models.spec.request import Exact, MonteCarlo, Request
@@ -65,8 +65,8 @@ def price(request: Request, *, greeks: bool = False) -> Price:
     engine = request.engine
     if greeks and not isinstance(engine, Exact):
         raise InputError(f"engine.type: sensitivities come from the exact engine, not {engine.type}")
-    if unshocked := _without_frequency_shock(request):
-        return _with_frequency_shock(request, unshocked, greeks)
+    if shocked := _with_frequency_shock(request, greeks):
+        return shocked
     if isinstance(engine, Exact):
         return _exact_price(request, greeks)
     # The other engines are imported when first used, as they are slow to load.
@@ -134,26 +134,18 @@ def _exact_price(request: Request, greeks: bool) -> Price:
     return Price(value, error, "exact", slopes)
 
 
-def _without_frequency_shock(request: Request) -> Request | None:
+def _with_frequency_shock(request: Request, greeks: bool) -> Price | None:
+    """The price on whole years whose frequency has been shocked, or None for any other request."""
     model = request.model
     if not (isinstance(model, LossIndex) and (table := model.perils[0].years) and table.frequency_factor):
         return None
     if not uses_whole_years(request):
         return None
-    peril = model.perils[0]
-    arrivals = peril.arrivals.replace(rate=vars(peril.arrivals)["rate"] / table.frequency_factor)
-    unshocked = peril.replace(arrivals=arrivals, years=table.replace(frequency_factor=None))
-    return request.replace(model=model.replace(losses=unshocked))
-
-
-def _with_frequency_shock(request: Request, unshocked: Request, greeks: bool) -> Price:
-    """Whole years have no frequency to change, so the change is that in the price on Poisson events."""
-    base = price(unshocked, greeks=greeks)
-    after, before = (price(as_poisson_events(one), greeks=greeks) for one in (request, unshocked))
-    slopes = base.greeks and {
-        name: slope + (after.greeks or {}).get(name, 0.0) - (before.greeks or {}).get(name, 0.0)
-        for name, slope in base.greeks.items()
-    }
-    low, high = _whole_years(unshocked).bounds()
-    value = min(max(base.price + after.price - before.price, low), high)
-    return replace(base, price=value, error=base.error + after.error + before.error, greeks=slopes)
+    if greeks:
+        raise InputError("model.losses.years.frequency_factor: a shocked table has no sensitivities")
+    peril, factor = model.perils[0], table.frequency_factor
+    arrivals = peril.arrivals.replace(rate=vars(peril.arrivals)["rate"] / factor)
+    peril = peril.replace(arrivals=arrivals, years=table.replace(frequency_factor=None))
+    base = price(unshocked := request.replace(model=model.replace(losses=peril)))
+    value, error = _whole_years(unshocked).at_frequency(base.price, factor)
+    return Price(value, base.error + error, base.engine)

@@ -8,10 +8,9 @@ from catrisk_models.contracts.base import ON_THE_TRIGGER
 from catrisk_models.contracts.cover import PresentValues, Profile
 from catrisk_models.distributions.memory import remembered
 from catrisk_models.engines.covers import AIM, checked, rho
-from catrisk_models.engines.exact.engine import exact_price
+from catrisk_models.engines.whole_years.frequency import frequency_change, frequency_slope
 from catrisk_models.engines.whole_years.outlook import Outlook
 from catrisk_models.engines.whole_years.sampling import standard_error
-from catrisk_models.engines.whole_years.scope import as_poisson_events
 from catrisk_models.rates import discount
 from catrisk_models.spec.dynamics import LossIndex
 from catrisk_models.spec.instruments import LayerContract
@@ -22,7 +21,7 @@ _NORMAL_95 = 1.6448536269514722
 _UNSEEN = 3.0
 """An outcome that a sample lacks may still be expected this many times in it, with 95% confidence."""
 
-_ACROSS_KINKS, _ACROSS_STEPS, _FREQUENCY_STEP = 1e-3, 2e-2, 1e-4
+_ACROSS_KINKS, _ACROSS_STEPS = 1e-3, 2e-2
 
 
 @remembered(4)
@@ -61,7 +60,7 @@ class WholeYears:
         greeks = {
             "theta": (later - price) / day if day else 0.0,
             "rho": rho(request, self._model.short_rate, lambda present: self._value(outlook, present)[0]),
-            "frequency": self._frequency(),
+            "frequency": frequency_slope(request),
             "size": (larger - smaller) / (2 * step),
         }
         if "accrued_loss" in request.instrument.market_fields:
@@ -81,12 +80,12 @@ class WholeYears:
         is_open = any(outlook.windows(year) for year in range(len(outlook.ends)))
         ruin = -outlook.today * sum(weights.values()) * is_open
         unseen = ruin * min(_UNSEEN * float(outlook.years.squared_chances.sum()), 1.0)
-        low, high = self.bounds()
+        low, high = self._bounds()
         return max(price + min(-half, unseen), min(low, price)), min(
             price + max(half, unseen), max(high, price)
         )
 
-    def bounds(self) -> tuple[float, float]:
+    def _bounds(self) -> tuple[float, float]:
         """The least and the most that any losses could make the price."""
         safe, weights = _dated(self._outlook, self._discount())
         values = (*self._outlook.profile.values, 0.0)
@@ -101,15 +100,11 @@ class WholeYears:
         survives, _ = checked(None, *outlook.expect(short, {expiry: 1.0}, self._multiple, 3e-7))
         return min(max(1 - survives, 0.0), 1.0)
 
-    def _frequency(self) -> float:
-        """Whole years have no frequency to change, so it is that of the price on Poisson events."""
-        events = as_poisson_events(self.request)
-        assert isinstance(events.model, LossIndex)
-        less, more = (
-            exact_price(events.replace(model=events.model.with_multiple(self._multiple * math.exp(step))))[0]
-            for step in (-_FREQUENCY_STEP, _FREQUENCY_STEP)
-        )
-        return (more - less) / (2 * _FREQUENCY_STEP)
+    def at_frequency(self, value: float, factor: float) -> tuple[float, float]:
+        """Its price of `value` with `factor` times as many events, and the error that this adds."""
+        change, error = frequency_change(self.request, factor)
+        low, high = self._bounds()
+        return min(max(value + change, low), high), error
 
     @property
     def _is_sharp(self) -> bool:

@@ -142,6 +142,8 @@ class Outlook:
                 mean, doubt = totals[year].mean(
                     profile, self._year(year, time, past, multiple, effort, sharp)
                 )
+                # A density hides no atom, and is judged by what a finer lattice changes.
+                doubt *= not smooth
                 value, error = value + weight * mean, error + abs(weight) * doubt
         return value, error
 

@@ -120,7 +120,7 @@ def test_the_sampling_interval_follows_each_period_s_influence(seed):
         for row in np.eye(40)
     ]
     low, high = sampling_interval(parse(Request, asked), value)
-    assert min(value - low, high - value) == pytest.approx(1.645 * np.linalg.norm(slopes), rel=0.03)
+    assert max(value - low, high - value) == pytest.approx(1.645 * np.linalg.norm(slopes), rel=0.03)
 
 
 def test_a_layer_that_no_year_reaches_is_not_called_certain():

@@ -33,7 +33,7 @@ __all__ = [
     "sampling_interval",
 ]
 
-ENGINE_VERSION = 1
+ENGINE_VERSION = 2
 """Raised whenever the same request may give another figure, so that stored runs are done again."""
 
 

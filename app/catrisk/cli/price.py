@@ -92,7 +92,10 @@ def wants_details(asked: bool | None, requests: Collection["Request"]) -> bool:
     """They cost many prices each, so a long list or a long event table has them only if asked."""
     if asked is not None:
         return asked
-    perils = [peril for one in requests if hasattr(one.model, "losses") for peril in one.model.perils]
+    from catrisk_models.spec.dynamics import CatEquity, LossIndex
+
+    models = [request.model for request in requests]
+    perils = [peril for model in models if isinstance(model, CatEquity | LossIndex) for peril in model.perils]
     if len(requests) > LONGEST_DETAILED_LIST:
         subject = f"a list of more than {LONGEST_DETAILED_LIST} requests"
     elif any(len(getattr(peril.severity, "sizes", ())) > LONGEST_DETAILED_TABLE for peril in perils):

@@ -1,8 +1,7 @@
-"""Contracts, as plain data that know no model. Times are years from today."""
+"""Bonds, warranties and reinsurance layers, and the list of all instruments. Times are years from today."""
 
 import datetime as dt
-from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
@@ -19,10 +18,47 @@ from catrisk_models.spec.base import (
     Share,
     Spec,
 )
+from catrisk_models.spec.contract import MAX_DATES, MAX_YEARS, Contract, LossContract
+from catrisk_models.spec.options import (
+    CatEquityPut,
+    CatFuture,
+    CatFutureOption,
+    EuropeanOption,
+    IndexContract,
+    IndexOption,
+    IndexPayoff,
+    IndexSpread,
+    Trigger,
+)
 from catrisk_models.spec.seasons import DAYS_A_YEAR, whole_days, years_before
 
-MAX_YEARS = 100
-MAX_DATES = 1200
+__all__ = [
+    "EVENT_TERMS",
+    "INSTRUMENTS",
+    "INSTRUMENTS_OF_MODEL",
+    "MAX_YEARS",
+    "SAME_TIME",
+    "STATED_FIGURES",
+    "CatBond",
+    "CatEquityPut",
+    "CatFuture",
+    "CatFutureOption",
+    "Contract",
+    "Coupon",
+    "Cover",
+    "EuropeanOption",
+    "ExcessOfLoss",
+    "IndexContract",
+    "IndexOption",
+    "IndexPayoff",
+    "IndexSpread",
+    "Instrument",
+    "LayerContract",
+    "LossContract",
+    "LossWarranty",
+    "Trigger",
+]
+
 MAX_REINSTATEMENTS = 1000
 
 _ROUNDED_SHARES = 0.011
@@ -31,184 +67,10 @@ _ROUNDED_SHARES = 0.011
 SAME_TIME = 1e-12
 """Years. Dates counted back from expiry that land this close to today have passed."""
 
-Right = Annotated[Literal["call", "put"], AnyCase, Field(description="Whether it is a call or a put.")]
 Basis = Annotated[Literal["aggregate", "occurrence", "annual"], AnyCase]
 Times = Annotated[tuple[NonNegative, ...], Field(max_length=MAX_DATES)]
-SharePrice = Annotated[Positive, Field(description="The strike, in money for one share.")]
-PremiumBase = Annotated[
-    Positive, Field(description="The premium that the index is divided by, in index points.")
-]
-
 EVENT_TERMS = ("franchise", "event_deductible", "event_cap", "nth_event")
 STATED_FIGURES = ("expected_loss", "attachment_probability", "exhaustion_probability", "perils")
-
-
-class Contract(Spec):
-    """Anything with an expiry."""
-
-    models: ClassVar[tuple[str, ...]]
-    """The types of model that price it."""
-
-    type: str
-    expiry: NonNegative = Field(le=MAX_YEARS, description="When it settles, in years from today.")
-
-    @property
-    def market_fields(self) -> tuple[str, ...]:
-        """The fields of the market, beside the rate, that its price depends on."""
-        return ("accrued_loss",)
-
-    def check_model(self, model_type: str) -> None:
-        """A ValueError, starting with the field's name, if its terms do not suit that type of model."""
-        if model_type not in self.models:
-            priced = ", ".join(INSTRUMENTS_OF_MODEL[model_type])
-            raise ValueError(f"type: {model_type} prices {priced}, not {self.type}")
-
-    def _check_times(self, name: str, times: tuple[float, ...] | None) -> None:
-        if times and (times[-1] > self.expiry or any(a >= b for a, b in pairwise(times))):
-            raise ValueError(f"{name} must increase, and end by expiry")
-
-
-class EuropeanOption(Contract):
-    """A call or put on the share."""
-
-    models = ("cat_equity",)
-    type: Literal["european_option"] = "european_option"
-    right: Right
-    strike: SharePrice
-
-    @property
-    def market_fields(self) -> tuple[str, ...]:
-        return ("spot", "dividend_yield")
-
-
-class LossContract(Contract):
-    """A contract on the events of a loss period."""
-
-    loss_period_start: Number | None = Field(
-        None, description="Events count after this time, in years from today. By default they count from now."
-    )
-    loss_period_end: Number | None = Field(
-        None,
-        description="Events count up to this time, in years from today (negative if past). By default,"
-        " expiry.",
-    )
-
-    @property
-    def period_end(self) -> float:
-        """Negative once the loss period is over."""
-        return self.expiry if self.loss_period_end is None else self.loss_period_end
-
-    @property
-    def cover(self) -> tuple[float, float]:
-        """What is left of the loss period: the events to come count if their time is in (start, end]."""
-        return max(self.loss_period_start or 0.0, 0.0), max(self.period_end, 0.0)
-
-    @model_validator(mode="after")
-    def _period_is_in_order(self) -> Self:
-        if self.period_end > self.expiry:
-            raise ValueError("loss_period_end must not be after expiry")
-        if self.loss_period_start is not None and self.loss_period_start > self.period_end:
-            raise ValueError("loss_period_start must not be after the end of the loss period")
-        return self
-
-
-class Trigger(Spec):
-    """Met when losses exceed an amount, or the count of events reaches a number."""
-
-    loss: NonNegative | None = Field(None, description="Met when losses exceed this, in the unit of losses.")
-    events: Count | None = Field(None, description="Met when this many events have happened.")
-    times_mean_event: NonNegative | None = Field(
-        None, description="Met when losses exceed this multiple of the mean event."
-    )
-    times_mean_total: NonNegative | None = Field(
-        None,
-        description="Met when losses exceed this multiple of those expected in the rest of the loss period.",
-    )
-
-    @model_validator(mode="after")
-    def _has_one_key(self) -> Self:
-        if sum(value is not None for value in self.__dict__.values()) != 1:
-            raise ValueError("needs exactly one of loss, events, times_mean_event and times_mean_total")
-        return self
-
-
-class CatEquityPut(LossContract):
-    """A put on the share that pays only if its trigger is met. Every event moves the share."""
-
-    models = ("cat_equity",)
-    type: Literal["cat_equity_put"] = "cat_equity_put"
-    strike: SharePrice
-    trigger: Trigger = Field(description="What must happen in the loss period for the put to pay.")
-
-    @property
-    def market_fields(self) -> tuple[str, ...]:
-        return ("spot", "dividend_yield", "accrued_loss" if self.trigger.events is None else "accrued_events")
-
-
-class IndexContract(LossContract):
-    """Pays on an index of the loss period's events, as re-estimated by expiry."""
-
-    models = ("loss_index", "exponential_index")
-
-
-class IndexOption(IndexContract):
-    """A call or put on the index."""
-
-    type: Literal["index_option"] = "index_option"
-    right: Right
-    strike: Positive = Field(description="The strike, in index points.")
-
-
-class IndexSpread(IndexContract):
-    """A call or put spread on the index."""
-
-    type: Literal["index_spread"] = "index_spread"
-    right: Right
-    lower: NonNegative = Field(description="The lower strike, in index points.")
-    upper: Positive = Field(description="The upper strike, in index points.")
-
-    @model_validator(mode="after")
-    def _is_ordered(self) -> Self:
-        if self.upper <= self.lower:
-            raise ValueError("upper must be above lower")
-        return self
-
-
-class IndexPayoff(IndexContract):
-    """Any continuous payoff that is linear between some levels of the index, and flat below the first."""
-
-    type: Literal["index_payoff"] = "index_payoff"
-    levels: tuple[NonNegative, ...] = Field(
-        min_length=1, max_length=200, description="Increasing levels of the index, in points."
-    )
-    payoffs: tuple[Number, ...] = Field(description="What is paid at each of the levels, in money.")
-    final_slope: Number = Field(0.0, description="What each point above the last level adds, in money.")
-
-    @model_validator(mode="after")
-    def _is_a_function(self) -> Self:
-        if len(self.payoffs) != len(self.levels):
-            raise ValueError(f"payoffs must have {len(self.levels)} entries, one for each level")
-        if any(a >= b for a, b in pairwise(self.levels)):
-            raise ValueError("levels must increase")
-        return self
-
-
-class CatFuture(IndexContract):
-    """25,000 times the loss ratio I/premium, capped at 2, and quoted undiscounted."""
-
-    models = ("loss_index",)
-    type: Literal["cat_future"] = "cat_future"
-    premium: PremiumBase
-
-
-class CatFutureOption(IndexContract):
-    """A call or put on a catastrophe future's settlement."""
-
-    models = ("loss_index",)
-    type: Literal["cat_future_option"] = "cat_future_option"
-    right: Right
-    strike: Positive = Field(description="The strike, in money, as the future's settlement is.")
-    premium: PremiumBase
 
 
 def counted_back(end: float, per_year: int) -> tuple[float, ...]:
@@ -351,7 +213,7 @@ class LayerContract(Cover):
         return self
 
     def check_model(self, model_type: str) -> None:
-        super().check_model(model_type)
+        unused: tuple[str, ...]
         if model_type == "stated":
             needed, unused = "expected_loss", ("attachment", "exhaustion", *EVENT_TERMS)
             if self.basis != "aggregate":

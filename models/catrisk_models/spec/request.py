@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from catrisk_models.spec.base import AnyCase, AnyCaseType, ByType, Count, Spec
 from catrisk_models.spec.dynamics import CoxIngersollRoss, LossIndex, Model, Stated
-from catrisk_models.spec.instruments import Contract, Cover, Instrument, LayerContract
+from catrisk_models.spec.instruments import INSTRUMENTS_OF_MODEL, Contract, Cover, Instrument, LayerContract
 from catrisk_models.spec.market import Market, ZeroCurve
 
 MAX_PATHS = 100_000_000
@@ -48,6 +48,10 @@ def market_fields(instrument: Contract, model_type: str) -> tuple[str, ...]:
 
 def check_fit(instrument: Contract, model: Model) -> None:
     """A ValueError, starting with the instrument's field at fault, if the model cannot price it."""
+    if model.type not in instrument.models:
+        raise ValueError(
+            f"type: {model.type} prices {', '.join(INSTRUMENTS_OF_MODEL[model.type])}, not {instrument.type}"
+        )
     instrument.check_model(model.type)
     if isinstance(model, Stated) and isinstance(instrument, LayerContract):
         model.shares_of(instrument.perils)

@@ -30,10 +30,9 @@ _POOL = 16
 def year_ends(request: Request) -> Floats:
     contract, model = request.instrument, request.model
     assert isinstance(contract, Cover)
-    table = model.perils[0].years if isinstance(model, LossIndex) and uses_whole_years(request) else None
-    return np.array(
-        contract.risk_year_ends_on(model.date if isinstance(model, Stated) else table and table.date)
-    )
+    if isinstance(model, LossIndex) and (table := model.perils[0].years) and uses_whole_years(request):
+        return np.array(contract.risk_year_ends_on(table.date))
+    return np.array(contract.risk_year_ends_on(model.date if isinstance(model, Stated) else None))
 
 
 def _risk_years(request: Request, times: Floats) -> Iterator[tuple[float, float, Floats]]:

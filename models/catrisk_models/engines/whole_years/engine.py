@@ -8,6 +8,7 @@ from catrisk_models.contracts.base import ON_THE_TRIGGER
 from catrisk_models.contracts.cover import PresentValues, Profile
 from catrisk_models.distributions.memory import remembered
 from catrisk_models.engines.covers import AIM, checked, rho
+from catrisk_models.engines.whole_years.expectation import expected
 from catrisk_models.engines.whole_years.frequency import frequency_change, frequency_slope
 from catrisk_models.engines.whole_years.outlook import Outlook
 from catrisk_models.engines.whole_years.sampling import standard_error
@@ -97,7 +98,7 @@ class WholeYears:
         outlook, expiry = self._outlook, self.request.instrument.expiry
         top = outlook.profile.levels[-1]
         short = Profile((top - ON_THE_TRIGGER * (top + vars(self._terms.contract)["attachment"]),), (1.0,))
-        survives, _ = checked(None, *outlook.expect(short, {expiry: 1.0}, self._multiple, 3e-7))
+        survives, _ = checked(None, *expected(outlook, short, {expiry: 1.0}, self._multiple, 3e-7))
         return min(max(1 - survives, 0.0), 1.0)
 
     def at_frequency(self, value: float, factor: float) -> tuple[float, float]:
@@ -122,7 +123,7 @@ class WholeYears:
         self, outlook: Outlook, present: Callable[[float], float], aim: float = AIM
     ) -> tuple[float, float]:
         safe, weights = _dated(outlook, present)
-        value, error = outlook.expect(outlook.profile, weights, self._multiple, aim * self._terms.scale)
+        value, error = expected(outlook, outlook.profile, weights, self._multiple, aim * self._terms.scale)
         return safe + value, error
 
     def _rough(self, outlook: Outlook) -> float:

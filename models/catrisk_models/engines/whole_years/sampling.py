@@ -12,7 +12,8 @@ import numpy as np
 
 from catrisk_models.contracts.base import Floats
 from catrisk_models.engines.whole_years.atoms import Atoms
-from catrisk_models.engines.whole_years.outlook import Outlook, Past
+from catrisk_models.engines.whole_years.expectation import Attempt, Past
+from catrisk_models.engines.whole_years.outlook import Outlook
 from catrisk_models.engines.whole_years.totals import EFFORTS
 
 _NODES = 256
@@ -24,7 +25,7 @@ def standard_error(outlook: Outlook, weights: Mapping[float, float], multiple: f
     if outlook.profile.levels[-1] < 0:
         return 0.0
     influence = np.zeros(years.chances.size)
-    for past in outlook.pasts(EFFORTS[0], False):
+    for past in Attempt(outlook, EFFORTS[0]).pasts():
         influence += _influence(outlook, past, weights, multiple)
     return math.sqrt(years.squared_chances @ np.square(influence - years.chances @ influence))
 

@@ -70,7 +70,7 @@ class Lattice:
         return np.asarray(fft.irfft(sum(spectra), length)[: self.size]) if spectra else None
 
     def atoms(self, weights: Floats) -> Atoms:
-        return Atoms(self.step * np.arange(self.size), weights)
+        return Atoms(np.arange(self.size, dtype=np.float64) * self.step, weights)
 
 
 def _round_unit(amounts: Sequence[Atoms], top: float) -> float:
@@ -180,8 +180,8 @@ class Total:
         # Keeping the mean does no harm, except to outcomes that may have been carried across a kink.
         # Those gain at most half of the mean distance that they were moved.
         error = 0.0
-        for level, bend in _kinks(profile):
-            room = level - last.values[::-1]
+        for kink, bend in _kinks(profile):
+            room = kink - last.values[::-1]
             near_kink = last.chances[::-1] @ (nodes.below(room + 2 * reach) - nodes.below(room - 2 * reach))
             error += abs(bend * near_kink) * math.sqrt(self.roundings) * lattice.step / 4
         return _mean(profile, nodes, last), error

@@ -79,7 +79,7 @@ class Years:
     def squared_chances(self) -> Floats:
         """The sum of the squares of the periods' own chances, which a sampling error is made of."""
         if self._weights is None:
-            return self.chances / self._periods
+            return np.asarray(self.chances / self._periods)
         squares = np.square(self._weights.array / self._weights.array.sum())
         return np.append(squares[self._kept], max(squares.sum() - squares[self._kept].sum(), 0.0))
 

@@ -1,6 +1,6 @@
 """A catastrophe put when the event rate switches between two states: Lin and Chang's Table 1, as curves.
 
-The dots are the table's entries, halved: see docs/validation.md.
+The dots are the table's entries, halved: see docs/explanation/validation.md.
 """
 
 import matplotlib.pyplot as plt

@@ -10,8 +10,15 @@ from typer.testing import CliRunner
 
 import catrisk
 from catrisk.cli.fit import app
-from tests.models.calibration.simulated import TODAY, history, quotes, student_returns
-from tests.shared import SHARED, needs_shared
+from tests.models.calibration.simulated import (
+    TODAY,
+    developed,
+    history,
+    quoted_index,
+    quotes,
+    student_returns,
+)
+from tests.shared import CASES, SHARED, needs_shared
 
 DATA = SHARED / "data"
 OBSERVED = ("2000-01-01", "2019-12-31")
@@ -143,6 +150,121 @@ def test_market_data_that_do_not_fit_together_are_refused(market, closes, rate, 
         catrisk.fit_smile(market[0], market[1][closes], date=TODAY, rate=rate)
 
 
+def test_rounded_losses_are_accepted():
+    command = (
+        "events",
+        CASES / "rounded_losses.csv",
+        "--floor",
+        "1.0",
+        "--observed",
+        "1990-01-01",
+        "2019-12-31",
+    )
+    done = run(*command, "--arrivals", "poisson,log_linear", "--format", "json")
+    answer = json.loads(done.stdout)
+    expected = {"type": "gpd", "shape": 0.648, "scale": 0.819, "threshold": 1}
+    assert answer["chosen"]["severity"] == pytest.approx(expected, abs=5e-4)
+    assert (answer["rounding"], answer["warnings"]) == (0.1, [])
+
+
+def test_a_backtest_of_restated_losses_in_each_format(events_command, tmp_path):
+    (tmp_path / "index.csv").write_text("date,level\n1999-01-01,100\n2010-01-01,125\n")
+    command = *events_command, "--arrivals", "poisson", "--severity", "lognormal", "--backtest", 2018
+    command += "--restate", tmp_path / "index.csv"
+    answer = json.loads(run(*command, "--format", "json").stdout)
+    assert answer["chosen"]["severity"]["floor"] == 12.5
+    assert [row["year"] for row in answer["backtest"]["years"]] == [2018, 2019]
+    rows = list(csv.DictReader(io.StringIO(run(*command, "--format", "csv").stdout)))
+    assert [float(row["percentile"]) for row in rows] == [
+        row["percentile"] for row in answer["backtest"]["years"]
+    ]
+    assert "backtest passes" in run(*command).stdout
+
+
+def test_yearly_fits_and_least_squares_from_the_command_line(events, events_command):
+    command = (
+        *events_command,
+        "--severity",
+        "lognormal",
+        "--least-squares",
+        "--yearly-totals",
+        "--block-maxima",
+    )
+    answer = json.loads(run(*command, "--format", "json").stdout)
+    counted = events.query("Loss >= 10 and Date >= '2000'")
+    totals = counted.groupby(counted["Date"].dt.year)["Loss"].sum()
+    lognormal = next(row for row in answer["yearly_totals"]["candidates"] if row["family"] == "lognormal")
+    assert lognormal["model"]["mu"] == pytest.approx(np.log(totals).mean(), abs=1e-5)
+    assert (len(answer["arrivals"]), answer["block_maxima"]["years"]) == (5, 20)
+    assert answer["arrivals"][0]["squared_error"] > 0
+
+
+def test_fit_smile_to_all_expiries(market, smile_command):
+    command = *smile_command, "--expiries", "all", "--catastrophe-rate", 0.1, "--event-probability", 0.5
+    answer = json.loads(run(*command, "--format", "json").stdout)
+    settings = {"expiries": "all", "catastrophe_rate": 0.1, "event_probability": 0.5}
+    assert answer == catrisk.fit_smile(*market, date=TODAY, rate=0.04, **settings)
+    assert [row["quotes"] for row in answer["surface"]["expiries"]] == [7, 7]
+    shown = run(*command)
+    assert "surface.inside_spread" in shown.stdout
+    assert "anchor of 0.1 catastrophes a year" in shown.stderr
+
+
+def estimates(events, reports, days):
+    """Simulated, with a volatility of 0.4, a decay of 1.5 and a drift of 0.25."""
+    random, rows = np.random.default_rng(0), []
+    for number in range(events):
+        date, ages = dt.date(2000, 1, 1) + dt.timedelta(30 * number), days * np.arange(1, reports + 1)
+        for age, loss in zip(ages.tolist(), developed(ages / 365, random, 0.4, 1.5, 0.25), strict=True):
+            rows.append(
+                {"id": f"E{number}", "date": date, "reported": date + dt.timedelta(age), "loss": loss}
+            )
+    return pd.DataFrame(rows)
+
+
+def test_development_is_recovered_from_a_file_and_as_a_job(site, tmp_path):
+    estimates(200, 6, 60).to_csv(tmp_path / "estimates.csv", index=False)
+    answer = json.loads(run("development", tmp_path / "estimates.csv", "--format", "json").stdout)
+    assert answer["model"] == pytest.approx({"volatility": 0.4, "decay": 1.5, "drift": 0.25}, rel=0.2)
+    assert (answer["revisions"], answer["warnings"]) == (1000, [])
+    job = {"kind": "fit_development", "events": str(tmp_path / "estimates.csv")}
+    assert catrisk.result(catrisk.submit(job, wait=True, workers=0)) == answer
+
+
+def test_reestimation_is_recovered_from_the_levels_after_the_loss_period(site, tmp_path):
+    revised = estimates(1, 500, 1).rename(columns={"loss": "level"})
+    events = pd.DataFrame({"date": [dt.date(1999, 9, 1), dt.date(1999, 10, 1)], "level": [5, 60]})
+    pd.concat([events, revised[["level"]].assign(date=revised["reported"])]).to_csv(
+        tmp_path / "i.csv", index=False
+    )
+    command = "reestimation", tmp_path / "i.csv", "--format", "json"
+    answer = json.loads(run(*command, "--loss-period-end", "2000-01-01").stdout)
+    assert (answer["model"]["volatility"], answer["model"]["decay"]) == pytest.approx((0.4, 1.5), rel=0.2)
+    assert "every change of the index since 1999-09-01 is read as a revision" in run(*command).stderr
+    job = {"kind": "fit_reestimation", "index": str(tmp_path / "i.csv"), "loss_period_end": "2000-01-01"}
+    assert catrisk.result(catrisk.submit(job, wait=True, workers=0)) == answer
+
+
+def test_fit_quotes_from_a_file_and_as_a_job(site, tmp_path):
+    asked = quoted_index(premium={"multiple": 1.4, "tilt": 0.03})
+    asked["quotes"] = asked["quotes"][::3]
+    (tmp_path / "quotes.json").write_text(json.dumps(asked))
+    command = "quotes", tmp_path / "quotes.json", "--implied", "multiple,tilt"
+    answer = json.loads(run(*command, "--format", "json").stdout)
+    assert answer["implied"] == pytest.approx({"multiple": 1.4, "tilt": 0.03}, rel=1e-5)
+    assert "model_price" in run(*command).stdout
+    job = {"kind": "fit_quotes", "implied": ["multiple", "tilt"], **asked}
+    assert catrisk.result(catrisk.submit(job, wait=True, workers=0)) == answer
+
+
+@needs_shared
+def test_two_windstorms_are_too_little_to_trust():
+    assert (
+        "3 revisions are too little to trust"
+        in run("development", DATA / "events/perils_estimates.csv").stderr
+    )
+
+
 def fit_noaa(peril=None, **settings):
     return catrisk.fit_events(
         DATA / "events/noaa_2025.csv",
@@ -178,6 +300,16 @@ def test_severe_storms():
     check(result, "lognormal", -1689.6382, mu=7.4298, sigma=0.67856)
     check(result, "gamma", -1694.7959, shape=0.522111, scale=2023.53)
     assert any("last five years reject" in text for text in result["warnings"])
+    assert "Anderson-Darling 2.20 rejects it" in result["warnings"][-1]
+
+
+@needs_shared
+def test_the_backtest_flags_cyclones_at_a_constant_rate():
+    backtest = fit_noaa("Tropical Cyclone", arrivals="poisson", severity="lognormal", backtest=1995)[
+        "backtest"
+    ]
+    assert [row["year"] for row in backtest["years"] if row["percentile"] > 0.99] == [2004, 2005, 2017]
+    assert (backtest["failed"], backtest["above_99"]["p_value"]) == (True, pytest.approx(0.0033177, abs=1e-7))
 
 
 @needs_shared
@@ -187,6 +319,7 @@ def test_all_disasters_trend_upward():
     check(result, "poisson", 480.1921, rate=8.94902)
     check(result, "log_linear", 558.5941, growth=0.051029, rate=22.8614)
     assert result["chosen"]["arrivals"]["type"] == "log_linear"
+    assert any("Anderson-Darling 3.63 rejects it" in text for text in result["warnings"])
 
 
 @needs_shared
@@ -196,9 +329,9 @@ def test_danish_fire_claims():
     check(result, "gpd", -374.8930, shape=0.496986, scale=6.97547)
 
 
-def fit_insurer(symbol, date):
+def fit_insurer(symbol, date, **settings):
     files = DATA / f"options/{symbol}_{date}.json", DATA / f"prices/{symbol}.csv"
-    return catrisk.fit_smile(*files, date=date, rate=0.037)
+    return catrisk.fit_smile(*files, date=date, rate=0.037, **settings)
 
 
 @needs_shared
@@ -208,6 +341,24 @@ def test_insurers_fit_within_six_percent(symbol, date):
     result = fit_insurer(symbol, date)
     assert result["arpe"] < 0.06
     assert 0 < result["dividend_yield"] < 0.03
+
+
+@needs_shared
+@pytest.mark.parametrize("symbol", ["ALL", "CB"])
+def test_the_surface_fit_holds_still_without_news(symbol):
+    prices = []
+    for date in ("2026-07-10", "2026-07-14"):
+        fit = fit_insurer(symbol, date, expiries="all")
+        put = {
+            "type": "cat_equity_put",
+            "strike": fit["spot"],
+            "expiry": 1,
+            "trigger": {"times_mean_event": 1},
+        }
+        request = {"instrument": put, "model": fit["model"], "market": {"spot": fit["spot"], "rate": 0.037}}
+        prices.append(catrisk.price(request).price)
+        assert fit["surface"]["inside_spread"] >= 0.8
+    assert prices[1] == pytest.approx(prices[0], rel=0.1)
 
 
 @needs_shared

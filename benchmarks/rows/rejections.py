@@ -53,7 +53,7 @@ def _near(what: str, rejected: Sequence[bool], least: float, most: float) -> lis
     count, trials = sum(rejected), len(rejected)
     return [
         Target(f"{what}, of {trials}", count, at_least=binom.ppf(0.005, trials, least)),
-        Target(f"{what}, of {trials}", count, at_most=binom.ppf(0.995, trials, most)),
+        Target("the same", count, at_most=binom.ppf(0.995, trials, most)),
     ]
 
 

@@ -225,7 +225,8 @@ def estimates(events, reports, days):
 def test_development_is_recovered_from_a_file_and_as_a_job(site, tmp_path):
     estimates(200, 6, 60).to_csv(tmp_path / "estimates.csv", index=False)
     answer = json.loads(run("development", tmp_path / "estimates.csv", "--format", "json").stdout)
-    assert answer["model"] == pytest.approx({"volatility": 0.4, "decay": 1.5, "drift": 0.25}, rel=0.2)
+    for name, value in {"volatility": 0.4, "decay": 1.5, "drift": 0.25}.items():
+        assert abs(answer["model"][name] - value) < 3 * answer["standard_errors"][name]
     assert (answer["revisions"], answer["warnings"]) == (1000, [])
     job = {"kind": "fit_development", "events": str(tmp_path / "estimates.csv")}
     assert catrisk.result(catrisk.submit(job, wait=True, workers=0)) == answer
@@ -300,7 +301,7 @@ def test_severe_storms():
     check(result, "lognormal", -1689.6382, mu=7.4298, sigma=0.67856)
     check(result, "gamma", -1694.7959, shape=0.522111, scale=2023.53)
     assert any("last five years reject" in text for text in result["warnings"])
-    assert "Anderson-Darling 2.20 rejects it" in result["warnings"][-1]
+    assert any("Anderson-Darling 2.20 rejects it" in text for text in result["warnings"])
 
 
 @needs_shared

@@ -77,7 +77,8 @@ def market():
 
 def share(fit=""):
     data = data_set("chains", "options") + data_set("closes", "prices")
-    return f'{data}\n[models.share]\ntype = "cat_equity"\nfit = {{ options = "chains", prices = "closes"{fit} }}\n'
+    sources = 'options = "chains", prices = "closes"'
+    return f'{data}\n[models.share]\ntype = "cat_equity"\nfit = {{ {sources}{fit} }}\n'
 
 
 def test_the_anchor_is_said_beside_the_price(tmp_path, market):

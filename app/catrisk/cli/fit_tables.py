@@ -55,7 +55,7 @@ def _show_backtest(backtest: dict[str, Any]) -> None:
         for row in _years(backtest)
     ]
     print_rows(rounded, Format.TABLE)
-    tests = [
+    tests: list[tuple[Any, ...]] = [
         (f"years above the {point}% point", *backtest[f"above_{point}"].values()) for point in (90, 99)
     ] + [("events", *map(backtest["events"].get, ("actual", "forecast", "p_value")))]
     verdict = "backtest fails" if backtest["failed"] else "backtest passes"

@@ -59,7 +59,8 @@ def timeline(sample: ArrivalSample) -> Timeline:
     starts = span.astype("datetime64[M]")
     months = (starts - years).astype(np.int64)
     shares = 1 / ((starts + 1).astype(span.dtype) - starts.astype(span.dtype)).astype(float)
-    season = _smooth(np.bincount(months[days], minlength=12), np.bincount(months, shares, minlength=12))
+    exposures = np.bincount(months, shares, minlength=12).astype(float)
+    season = _smooth(np.bincount(months[days], minlength=12), exposures)
     midnights = np.append(0, np.cumsum(season.weights[months] * shares)) / 12
     return Timeline(midnights, new_years, days, season, sample.end)
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import kstwo
 
 from catrisk_models.calibration import cumulants, smile_range, surface_range
-from catrisk_models.calibration.arrays import Array
+from catrisk_models.calibration.arrays import Array, Mask
 from catrisk_models.calibration.chain import (
     Smile,
     clean_chain,
@@ -123,7 +123,7 @@ def _search_surface(smiles: Sequence[Smile], returns: Array, anchor: Anchor) -> 
     values, errors = final.integrals.values_and_chances(best[None])[0][0, 0], final.integrals(best[None])
     misses, inside = np.abs(errors.vols[0, 0]), np.abs(values - final.mids) <= final.half_spreads
 
-    def inside_spread(which: Array) -> float | None:
+    def inside_spread(which: Mask) -> float | None:
         two_sided = inside[which & (final.half_spreads > 0)]
         return float(two_sided.mean()) if two_sided.size else None
 

@@ -37,7 +37,7 @@ def model(database: Database, claim: Claim) -> Outcome:
         positions_of(database, claim.payload),
     )
     outcome = Outcome()
-    outcome.result = outcome.documents.add(state.plain())
+    outcome.result = outcome.documents.add(state)
     if not claim.payload.get("previous"):
         digests = {role: need.result for role, need in fits.items() if need.result}
         outcome.rows = {

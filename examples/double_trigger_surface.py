@@ -12,7 +12,7 @@ GRID = {
         "volatility": 0.2,
         "losses": {
             "arrivals": {"type": "goel_okumoto", "a": 4140, "b": 0.0080286},
-            # These sizes, not the printed ones, give the thesis's Table 5: see docs/explanation/validation.md.
+            # This severity, not the printed one, gives Table 5: see docs/explanation/validation.md.
             "severity": {"type": "gamma", "shape": 0.066635, "scale": 7.0421},
         },
     },

@@ -65,7 +65,7 @@ def _push(objective: Objective, x: Array, limit: float) -> None:
 
 
 def _log_prices(x: Array, volatility: float, strikes: Array, triggers: Array) -> Array:
-    """Rough prices that rank points: a lognormal share, and a gamma law for a year's losses, if any."""
+    """Rough prices that rank points: a lognormal share, and gamma losses in a year that has any."""
     sigma, _, rate, shape, mean = np.moveaxis(np.exp(x), -1, 0)[..., None]
     struck = -np.expm1(-rate)
     total = rate / struck

@@ -31,6 +31,9 @@ class Settings:
     max_job_cost: float = 100_000.0
     max_queued_jobs: int = 100
     max_body_mb: float = 4.0
+    max_push_mb: float = 2048.0
+    url: str | None = field(default=None, repr=False)
+    token: str | None = field(default=None, repr=False)
     cache_dir: Path | None = None
     cache_mb: float = 2000.0
 
@@ -56,6 +59,9 @@ class Settings:
             max_job_cost=positive_number("CATRISK_MAX_JOB_COST", cls.max_job_cost),
             max_queued_jobs=math.ceil(positive_number("CATRISK_MAX_QUEUED_JOBS", cls.max_queued_jobs)),
             max_body_mb=positive_number("CATRISK_MAX_BODY_MB", cls.max_body_mb),
+            max_push_mb=positive_number("CATRISK_MAX_PUSH_MB", cls.max_push_mb),
+            url=os.environ.get("CATRISK_URL") or None,
+            token=os.environ.get("CATRISK_TOKEN") or None,
             cache_dir=Path(cache_dir).expanduser().absolute() if cache_dir else None,
             cache_mb=0.0 if cache_mb in ("0", "0.0") else positive_number("CATRISK_CACHE_MB", cls.cache_mb),
         )

@@ -41,7 +41,7 @@ def explanation(database: Database, run: Run, position: str) -> dict[str, Any]:
     terms = fetch(database, inputs["terms"])
     parts = fetch(database, inputs["positions"]).get(row["model"] or NO_MODEL, ())
     held = (each for part in parts for each in fetch(database, part))
-    own = next((each for each in held if each["id"] == position), {})
+    own: dict[str, Any] = next((each for each in held if each["id"] == position), {})
     workings = json.loads(row["request"] or "{}")
     models = _with_upstream(terms, row["model"]) if row["model"] in terms["models"] else []
     settled_on = _settlement_data(terms, row["model"]) if models else []

@@ -12,7 +12,13 @@ from catrisk_portfolio.risk.exposures import exposure_figures, exposure_totals
 from catrisk_portfolio.risk.pnl import NOT_A_BUSINESS_DAY, PnlAttribution, pnl_totals
 from catrisk_portfolio.risk.rows import BOOK, Row, lacking, position_row
 from catrisk_portfolio.risk.scenarios import Stress, scenario_totals
-from catrisk_portfolio.risk.sensitivities import Hedger, hedge_totals, sensitivity_figures, sensitivity_totals
+from catrisk_portfolio.risk.sensitivities import (
+    Hedger,
+    hedge_totals,
+    index_carry,
+    sensitivity_figures,
+    sensitivity_totals,
+)
 from catrisk_portfolio.valuation.day import ValuationDay
 from catrisk_portfolio.valuation.values import risk_basis
 
@@ -55,9 +61,10 @@ class PositionRisk:
                     assert self._move is not None
                     return self._move.explain(position, stored)
                 case "sensitivities":
-                    return sensitivity_figures(
-                        position.quantity_on(self._day.date) * fx, basis()[0], greeks()
-                    )
+                    slopes, date = greeks(), self._day.date
+                    if (index := self._day.payments(position).published_index(date)) is not None:
+                        slopes = slopes | {"theta": slopes["theta"] + index_carry(*basis(), index)}
+                    return sensitivity_figures(position.quantity_on(date) * fx, basis()[0], slopes)
                 case "exposures":
                     return exposure_figures(today, position, request())
                 case "hedges":

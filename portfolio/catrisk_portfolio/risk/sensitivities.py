@@ -7,6 +7,8 @@ from functools import partial
 from catrisk_models.analytics.hedging import Hedge, Leg, hedge, hedging_legs, leg, mean_event
 from catrisk_models.calibration.chain import TARGET_DAYS, month_smile
 from catrisk_models.calibration.inputs import SmileSample
+from catrisk_models.pricing import price
+from catrisk_models.rates import discount, zero_rate
 from catrisk_models.spec.dynamics import CatEquity
 from catrisk_models.spec.instruments import EuropeanOption
 from catrisk_models.spec.market import Market
@@ -33,6 +35,18 @@ def sensitivity_figures(held: float, request: Request, greeks: Mapping[str, floa
             "cash_gamma": figures["gamma"] * level**2 + 0.0,
         }
     return figures
+
+
+def index_carry(request: Request, unit_price: float, index: float) -> float:
+    """What a floater's theta gains because each passing day earns its `index`, and not the curve's rate."""
+    coupons = getattr(request.instrument, "coupons", None) or ()
+    running = next((coupon for coupon in coupons if coupon.time > 0), None)
+    if running is None:
+        return 0.0
+    richer = tuple(one.replace(amount=one.amount + 1) if one is running else one for one in coupons)
+    worth = price(request.replace(instrument=request.instrument.replace(coupons=richer))).price - unit_price
+    rate, short_rate = request.market.rate, getattr(request.model, "short_rate", None)
+    return worth * (index - zero_rate(rate, 0.0) / discount(rate, short_rate, running.time))
 
 
 def sensitivity_totals(rows: Iterable[Row]) -> list[Row]:

@@ -12,6 +12,7 @@ from catrisk_portfolio.valuation.loss_to_date import count_losses
 
 NOTICE_STANDS = dt.timedelta(366)
 """How long after a revision every run repeats its notice, so that no schedule of runs can miss it."""
+MOST_NOTICES = 50
 
 
 def revision_notices(day: ValuationDay, positions: Iterable[Position]) -> tuple[str, ...]:
@@ -22,7 +23,9 @@ def revision_notices(day: ValuationDay, positions: Iterable[Position]) -> tuple[
         with suppress(InputError):
             if not day.is_live(position) and (notice := _notice(day, position)):
                 notices.append(notice)
-    return tuple(sorted(notices))
+    more = len(notices) - MOST_NOTICES
+    rest = [f"the payments of {more:,} more settled positions would have changed too"] if more > 0 else []
+    return (*sorted(notices)[:MOST_NOTICES], *rest)
 
 
 def _notice(day: ValuationDay, position: Position) -> str | None:

@@ -47,7 +47,7 @@ class PositionValue:
     mark_date: dt.date | None = None
     model_price: float | None = None
     implied_multiple: float | None = None
-    currency: str
+    currency: str | None
     fx_rate: float | None = None
     status: Literal["ok", "stale", "failed"]
     message: str | None

@@ -114,3 +114,9 @@ def test_sensitivities_are_at_the_implied_multiple_and_explanations_give_the_mod
     alone = catrisk.explain("test", "alone")
     first = {"start": "2023-12-20", "end": "2024-03-20", "years": 91 / 360, "rate": 0.09}
     assert (alone["request"], alone["schedule"][0], len(alone["schedule"])) == (None, first, 4)
+
+
+def test_a_floaters_theta_earns_its_own_index(book):
+    held = [bond(**TERMS, floating=True, index_rate=0.07)]
+    risk = risk_of(book({"wind": wind(0.2)}, held, risk=only("pnl", "sensitivities")))
+    assert risk["sensitivities"].theta[0] / 365 == pytest.approx(risk["pnl"].time[0], rel=1e-3)

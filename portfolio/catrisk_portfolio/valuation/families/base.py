@@ -59,6 +59,10 @@ class Payments:
     def accrued_interest(self, date: dt.date, so_far: SoFar) -> float | None:
         return None
 
+    def published_index(self, date: dt.date) -> float | None:
+        """What a floater is earning for 365 days, if that is not the rate of the curve that prices it."""
+        return None
+
     def par(self, date: dt.date, so_far: SoFar) -> float:
         """What it is worth without a model's view of what is still to come."""
         return self.settlement(so_far) if self.terms.underlying == "losses" else 0.0

@@ -84,6 +84,11 @@ class BondPayments(Payments):
         fixed = self._rate(running) * year_fraction(self._dates, running.whole, running.start, date)
         return float(self.terms.coupon(so_far, fixed + self._earned(running.start, date)))
 
+    def published_index(self, date: dt.date) -> float | None:
+        if self.position.index_rate is None or date < self.position.inception:
+            return None
+        return self._index_rate(date) * 365 / self._index_days
+
     def par(self, date: dt.date, so_far: SoFar) -> float:
         return self.settlement(so_far) + self.accrued_interest(date, so_far)
 

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import hashlib
-from collections.abc import Iterator
 from functools import cached_property, partial
 from operator import itemgetter
 from pathlib import PurePath
@@ -15,6 +14,7 @@ from catrisk_models.errors import InputError
 from catrisk_portfolio.books.calendar import Calendar
 from catrisk_portfolio.books.fields import Selection
 from catrisk_portfolio.books.load import Book
+from catrisk_portfolio.books.position import Position, RejectedPosition
 from catrisk_portfolio.books.position_rules import RESETS_UNUSED, has_annual_basis
 from catrisk_portfolio.books.problems import Findings, Problem
 from catrisk_portfolio.market import rows as plain
@@ -30,6 +30,7 @@ class BookData:
     """`sources` says, for each data set, which files were read and what was understood of them.
 
     A data set is among `rows` or `tables`, or if the book keeps going, among `faults` with the reason.
+    `positions` and `rejected` are the book's, with any position that its files contradict among the second.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class BookData:
         self._allowance = Allowance()
         self._symbols: dict[str, dict[str, str]] = {}
         self._unmarkable: dict[str, str] = {}
+        self._rejected: dict[str, RejectedPosition] = {}
         for name in book.files:
             with findings.at(f"data.{name}"):
                 self._read_data_set(name)
@@ -58,11 +60,12 @@ class BookData:
         self._check_uses_of_tables()
         for place, doubt in symbol_doubts(book.terms, self._symbols):
             findings.warn(place, doubt)
-        for name in book.files:
-            if reason := findings.excuse(f"data.{name}"):
-                self.faults[name] = reason
-                self.rows.pop(name, None)
-                self.tables.pop(name, None)
+        self.faults |= {name: reason for name in book.files if (reason := findings.excuse(f"data.{name}"))}
+        for name in self.faults:
+            self.rows.pop(name, None)
+            self.tables.pop(name, None)
+        self.positions = tuple(position for position in book.positions if position.id not in self._rejected)
+        self.rejected = (*book.rejected, *self._rejected.values())
 
     @classmethod
     def read(cls, book: Book, first: dt.date | None = None, last: dt.date | None = None) -> "BookData":
@@ -99,7 +102,7 @@ class BookData:
 
     @cached_property
     def _history(self) -> History:
-        return History(self._book.terms, self._book.positions, self.rows)
+        return History(self._book.terms, self.positions, self.rows)
 
     @cached_property
     def _faults(self) -> dict[str, list[Any]]:
@@ -200,48 +203,65 @@ class BookData:
 
     def _check_uses_of_tables(self) -> None:
         """Some keys have an effect only on a period loss table, which is known once it has been read."""
-        terms = self._book.terms
         on_events = set()
-        for name, model in terms.models.items():
-            if (table := self.tables.get(model.fit.table or "")) is None:
+        for name, model in self._book.terms.models.items():
+            if model.fit.table is None or (table := self.tables.get(model.fit.table)) is None:
                 continue
             if not table.has_periods and model.fit.years is not None:
-                self._findings.error(
-                    f"data.{model.fit.table}",
-                    f"is not a period loss table, so fit.years of {name} does not apply",
-                )
+                fault = f"fit.years: does not apply, since {model.fit.table} is not a period loss table"
+                self._refuse_model(name, model.fit.table, fault)
             if not table.has_periods or model.fit.years is False:
                 on_events.add(name)
+            elif "floor" in model.own_losses.get("severity", {}):
+                fault = "losses.severity.floor: does not apply to whole years; set fit.years = false"
+                self._refuse_model(name, model.fit.table, fault)
         for position in self._book.positions:
             if (
                 position.reset_dates
                 and position.model in on_events
                 and not has_annual_basis(position.contract)
             ):
-                table_name = terms.models[position.model_key].fit.table
-                self._findings.error(f"data.{table_name}", f"position {position.id}: {RESETS_UNUSED}")
+                self._refuse_position(position, RESETS_UNUSED)
 
     def _check_selections(self, name: str, events: pd.DataFrame) -> None:
         """A misspelt peril would otherwise mean, silently, that nothing has happened."""
-        checked = set()
-        for place, key, selection in _selections(self._book):
-            if (
-                selection.events == name
-                and selection.where
-                and len(events)
-                and repr(selection) not in checked
-            ):
-                checked.add(repr(selection))
-                with self._findings.at(place):
+        faults: dict[str, str | None] = {}
+
+        def fault_in(key: str, selection: Selection | None) -> str | None:
+            if not (selection and selection.events == name and selection.where and len(events)):
+                return None
+            if (known := f"{key} {selection.where}") not in faults:
+                try:
+                    faults[known] = None
                     select_events(events, selection.where, key)
+                except InputError as error:
+                    faults[known] = str(error)
+            return faults[known]
 
+        for model_id, model in self._book.terms.models.items():
+            fitted = Selection(events=model.fit.events, where=model.fit.where) if model.fit.events else None
+            for fault in filter(
+                None, (fault_in("fit.where", fitted), fault_in("actuals.where", model.actuals))
+            ):
+                self._refuse_model(model_id, name, fault)
+        for position in self._book.positions:
+            if own := fault_in("actuals.where", position.actuals):
+                self._refuse_position(position, own)
 
-def _selections(book: Book) -> Iterator[tuple[str, str, Selection]]:
-    for name, model in book.terms.models.items():
-        if model.fit.events:
-            yield f"models.{name}", "fit.where", Selection(events=model.fit.events, where=model.fit.where)
-        if model.actuals:
-            yield f"models.{name}", "actuals.where", model.actuals
-    for position in book.positions:
-        if position.actuals:
-            yield f"position {position.id}", "actuals.where", position.actuals
+    def _refuse_model(self, model_id: str, data_set: str, fault: str) -> None:
+        """To keep going, the data set that it misuses is withheld, and so the model cannot be built."""
+        self._findings.error(f"models.{model_id}", fault)
+        if reason := self._findings.excuse(f"models.{model_id}"):
+            self.faults[data_set] = reason
+
+    def _refuse_position(self, position: Position, fault: str) -> None:
+        self._findings.error(f"position {position.id}", fault)
+        if reason := self._findings.excuse(f"position {position.id}"):
+            self._rejected[position.id] = RejectedPosition(
+                id=position.id,
+                reason=reason,
+                model=position.model,
+                instrument=position.contract.type,
+                first=position.held_from,
+                last=position.extended_to or position.expiry,
+            )

@@ -28,9 +28,11 @@ def table_pieces(known: MarketData, model_id: str) -> Pieces:
     table = known.loss_table(terms.fit.table)
     losses: dict[str, Any] = {"arrivals": Poisson(rate=table.total_rate), "severity": table.severity}
     if table.periods is not None and terms.fit.years is not False:
-        limits = terms.own_losses.get("severity") or {}
-        years = period_table(known, terms.fit.table, (terms.own_losses.get("season") or {}).get("weights"))
-        losses["years"] = _within(years, limits.get("floor"), limits.get("cap"))
+        years = period_table(known, terms.fit.table, terms.own_losses.get("season", {}).get("weights"))
+        cap = terms.own_losses.get("severity", {}).get("cap")
+        losses["years"] = (
+            years if cap is None else years.replace(loss=Column(np.minimum(years.loss.array, cap)))
+        )
     return Pieces(losses=losses)
 
 
@@ -109,9 +111,3 @@ def _losses(table: LossTable) -> Floats:
     losses = table.losses.copy()
     losses[spread] = exposures * kept_arrays(("period losses", means, sds, quantiles), draw)["shares"]
     return losses
-
-
-def _within(years: PeriodTable, floor: float | None, cap: float | None) -> PeriodTable:
-    if floor is not None:
-        raise InputError("losses.severity.floor: does not apply to whole years; set fit.years = false")
-    return years if cap is None else years.replace(loss=Column(np.minimum(years.loss.array, cap)))

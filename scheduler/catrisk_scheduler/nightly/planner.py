@@ -28,7 +28,7 @@ class Planner:
 
     def __init__(self, book: Book, data: BookData, shard_size: int) -> None:
         self._book, self._data, self._shard_size = book, data, shard_size
-        self._positions = sorted(book.positions, key=lambda position: position.id)
+        self._positions = sorted(data.positions, key=lambda position: position.id)
         self._encoded: dict[Hashable, tuple[str, Bundle]] = {}
 
     @collector_paused()
@@ -51,7 +51,7 @@ class Planner:
                 {model: [part.digest for part in parts] for model, parts in holdings.items()}
             ),
             data={name: [self._add_part(bundle, part) for part in parts] for name, parts in known.items()},
-            rejected=tuple(row for row in book.rejected if row.has_row(date, day.previous_date)) or None,
+            rejected=tuple(row for row in self._data.rejected if row.has_row(date, day.previous_date)) or None,
             notices=revision_notices(day, self._positions) or None,
         )
         digest = bundle.add(inputs.plain())

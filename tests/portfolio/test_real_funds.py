@@ -43,7 +43,12 @@ def test_filed_holdings_with_marks_and_no_model_give_the_filed_clean_total(site,
 
 def test_the_markets_tranches_are_one_stated_book(site, tmp_path):
     listed = pd.read_csv(FUNDS / "tranches.csv").dropna(subset="Expected Loss")
-    deals = pd.DataFrame({"id": listed["Cat Bond Name"] + " " + listed.index.astype(str), "type": "cat_bond"})
+    deals = pd.DataFrame(
+        {
+            "id": listed["Cat Bond Name"].str.split().str.join(" ") + " " + listed.index.astype(str),
+            "type": "cat_bond",
+        }
+    )
     deals = deals.assign(face=100, quantity=1, inception="2025-12-31", expiry="2026-12-31")
     deals = deals.assign(
         expected_loss=listed["Expected Loss"], perils=listed["Type of Risk"].str.split(":").str[0]

@@ -25,12 +25,14 @@ def failures(site):
     """Runs a book, with its risk report, and gives the reason of each position that has no value."""
 
     def run(path):
+        path.write_text("risk.paths = 2000\n" + path.read_text())
         (total,) = catrisk.run(path, TODAY, workers=0, keep_going=True).itertuples()
         rows = catrisk.history("prices", "test").set_index("position")
         failed = rows["message"][rows["status"] == "failed"].to_dict()
         assert (total.status, total.missing) == ("failed", len(failed))
         assert total.value == rows["value"]["good"]
-        assert set(catrisk.risk("test", part="losses")["missing"]) == {len(failed)}
+        losses = catrisk.risk("test")["losses"]
+        assert set(losses["missing"]) == {len(failed)}, losses["message"][0]
         return failed
 
     return run

@@ -53,7 +53,7 @@ def _check_events(book: Book, data: BookData, findings: Findings) -> None:
 def _check_quotes(book: Book, data: BookData, findings: Findings) -> None:
     ids = {position.id for position in book.positions}
     used = {model.fit.quotes for model in book.terms.models.values()}
-    used.add(book.terms.marks and book.terms.marks.quotes)
+    used.add(book.terms.marks.quotes if book.terms.marks else None)
     for name, listed in book.terms.data.items():
         if listed.kind != "quotes":
             continue

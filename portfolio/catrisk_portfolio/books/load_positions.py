@@ -18,6 +18,8 @@ SET_BY_DATES = {"coupon_times": "coupon_dates", "coupons": "coupon_dates", "rese
 """The terms of a request's instrument that a book gives as dates."""
 
 _DATE = attrgetter("date")
+_ALL_FIELDS = set(Position.model_fields)
+_NO_EXTRAS: dict[str, Any] = {"__pydantic_extra__": None, "__pydantic_private__": None}
 
 
 class PositionTable(NamedTuple):
@@ -86,7 +88,7 @@ def _load(
         findings.error(place, fault)
     if header is None or contract is None or findings.has_errors(place):
         return header, None
-    fields = header.__dict__ | {"contract": contract}
+    fields: dict[str, Any] = header.__dict__ | {"contract": contract}
     fields["trades"] = header.trades and tuple(sorted(header.trades, key=_DATE))
     fields["write_downs"] = tuple(sorted(header.write_downs, key=_DATE)) if header.write_downs else None
     if header.currency == book.currency.upper():
@@ -96,7 +98,14 @@ def _load(
         if coupon:
             findings.warn(place, f"extension_coupon: is not given, so the coupon of {coupon:g} runs on")
     _warn_of_doubts(header, contract, place, findings)
-    return header, Position.model_construct(header.model_fields_set, **fields)
+    return header, _checked_position(fields)
+
+
+def _checked_position(fields: dict[str, Any]) -> Position:
+    """As pickle would restore it. `model_construct` takes a fifth of a large book's time, and much memory."""
+    position = Position.__new__(Position)
+    position.__setstate__({"__dict__": fields, "__pydantic_fields_set__": _ALL_FIELDS} | _NO_EXTRAS)
+    return position
 
 
 def _faults(

@@ -64,11 +64,11 @@ def date_faults(header: PositionHeader) -> Iterator[str]:
     if header.extended_to and header.extended_to <= header.expiry:
         yield f"extended_to: {header.extended_to} should be after expiry, {header.expiry}"
     end = max(header.extended_to or header.expiry, header.expiry)
-    ending = f"{'expiry' if end == header.expiry else 'extended_to'}, {end}"
-    for key, entries in (("trades", header.trades), ("write_downs", header.write_downs)):
-        for number, entry in enumerate(entries or ()):
+    for key in ("trades", "write_downs"):
+        for number, entry in enumerate(getattr(header, key) or ()):
             if entry.date > end:
-                yield f"{key}[{number}].date: {entry.date} is after {ending}"
+                ending = "expiry" if end == header.expiry else "extended_to"
+                yield f"{key}[{number}].date: {entry.date} is after {ending}, {end}"
     for earlier, later in pairwise(sorted(loss.date for loss in header.write_downs or ())):
         if earlier == later:
             yield f"write_downs: has two for {later}; each share is the total lost by its date"

@@ -51,7 +51,8 @@ class Planner:
                 {model: [part.digest for part in parts] for model, parts in holdings.items()}
             ),
             data={name: [self._add_part(bundle, part) for part in parts] for name, parts in known.items()},
-            rejected=tuple(row for row in self._data.rejected if row.has_row(date, day.previous_date)) or None,
+            rejected=tuple(row for row in self._data.rejected if row.has_row(date, day.previous_date))
+            or None,
             notices=revision_notices(day, self._positions) or None,
         )
         digest = bundle.add(inputs.plain())

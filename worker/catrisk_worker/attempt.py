@@ -15,6 +15,9 @@ from catrisk_worker.runtime.logs import log
 from catrisk_worker.runtime.settings import Settings
 from catrisk_worker.runtime.store import through_outages
 
+SEQUEL_SECONDS = 1
+"""After a shard that took longer, its sequel waits its turn in the queue."""
+
 # A crash's message is shown to every reader of its job, so where things are on the worker stays in the log.
 _FOLDERS = re.compile(r"(?<![\w)\]])/(?=\w|\.\w)(?:[^/'\"\n]+/)+")
 
@@ -22,11 +25,23 @@ _FOLDERS = re.compile(r"(?<![\w)\]])/(?=\w|\.\w)(?:[^/'\"\n]+/)+")
 def attempt(
     database: Database, settings: Settings, task_id: int, worker: str, *, expendable: bool
 ) -> list[Ready]:
-    """Claim, compute and commit a task, and give the tasks that became ready."""
+    """Do a task, and give the tasks that became ready.
+
+    A shard's own sequel is done here too, while its models are still in memory.
+    """
+    started = time.monotonic()
     claim = leases.claim(database, task_id, worker, settings.lease_seconds)
     if claim is None:
         return []
-    ids = {"task": task_id, "run": claim.run_id, "kind": claim.kind, "attempt": claim.attempt}
+    ready = _carry_out(database, settings, claim, expendable)
+    if claim.span is None or len(ready) != 1 or time.monotonic() - started > SEQUEL_SECONDS:
+        return ready
+    sequel = leases.claim(database, ready[0].id, worker, settings.lease_seconds)
+    return _carry_out(database, settings, sequel, expendable) if sequel else []
+
+
+def _carry_out(database: Database, settings: Settings, claim: Claim, expendable: bool) -> list[Ready]:
+    ids = {"task": claim.task_id, "run": claim.run_id, "kind": claim.kind, "attempt": claim.attempt}
     started = time.monotonic()
     try:
         with Lease(database, claim, settings, expendable=expendable):

@@ -19,7 +19,7 @@ from celery.worker.request import Request
 from catrisk_db.database import Database
 from catrisk_db.queue.recovery import Incident
 from catrisk_models.errors import UnavailableError
-from catrisk_worker.attempt import attempt
+from catrisk_worker.attempt import SEQUEL_SECONDS, attempt
 from catrisk_worker.broker import TASK_NAME, Broker, celery_app
 from catrisk_worker.embedded import EmbeddedBroker
 from catrisk_worker.lease import too_long
@@ -34,7 +34,7 @@ _SWEEP_SECONDS = 1.0
 # Celery often misses the moment at which a process dies, and then looks again only after five seconds.
 _REAP_SECONDS = 0.2
 # Celery's own limit catches a task that is stuck where the lease's thread cannot run.
-_BACKSTOP_SECONDS = 2
+_BACKSTOP_SECONDS = 2 + SEQUEL_SECONDS
 
 
 def serve(

@@ -56,6 +56,10 @@ class RunGraph:
             self.model(model_id)
         # Before the shards, so that this long task does not start last and leave the other workers idle.
         add_loss_distribution(self)
+        if self.day.terms.risk.pnl:
+            # Before the prices, so that a worker can go straight on from a shard's prices to its risk.
+            for model_id in self.holdings:
+                self._built(model_id, previous=True)
         prices = {
             model_id: [
                 self.add("prices", {"positions": part.digest}, needs=self._built(model_id), span=span)

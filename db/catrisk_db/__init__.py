@@ -1,1 +1,1 @@
-"""The schema, the task ledger, stored results and history queries. Internal."""
+"""The schema, the task queue, stored results and history queries. Internal."""

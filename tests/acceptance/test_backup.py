@@ -101,7 +101,7 @@ def test_nothing_is_overwritten(database, tmp_path):
         (lambda file: file.write_bytes(file.read_bytes()[:20_000]), "not a backup"),
         (
             lambda file: sqlite3.connect(file).executescript(
-                "UPDATE alembic_version SET version_num = '0999'"
+                "UPDATE catrisk_version SET version_num = '0999'"
             ),
             "it has schema 0999, which is newer",
         ),

@@ -11,7 +11,7 @@ import pytest
 
 import catrisk
 from catrisk_db import frozen_writers
-from catrisk_db.database import LEDGER_LOCK
+from catrisk_db.database import QUEUE_LOCK
 from catrisk_db.migrate import open_database
 from catrisk_worker.broker import Broker
 from tests.acceptance import rigs
@@ -142,7 +142,7 @@ def test_the_broker_and_the_database_go_away(cluster, turnstile, broker, book, e
 def test_a_writer_that_freezes_within_a_copy_is_cut_off(postgres, monkeypatch):
     url = postgres.new_database()
     with closing(open_database(url)) as database, closing(psycopg.connect(url)) as frozen:
-        frozen.execute("SELECT pg_advisory_xact_lock_shared(%s)", [LEDGER_LOCK])
+        frozen.execute("SELECT pg_advisory_xact_lock_shared(%s)", [QUEUE_LOCK])
         frozen.pgconn.exec_(b"COPY portfolios FROM STDIN")
         assert frozen_writers.cut_off_frozen_writers(database) == 0
         monkeypatch.setattr(frozen_writers, "PATIENCE", dt.timedelta(0))

@@ -38,7 +38,8 @@ def test_a_run_stores_all_four_histories(embedded):
     assert len(prices) == 15
     assert {row["status"] for row in prices} == {"ok"}
     assert all(row["value"] == row["quantity"] * row["price"] for row in prices)
-    assert [(row["date"], row["cash"]) for row in prices if row["cash"]] == [(STORM_DAY, 2500)]
+    first_coupon = pytest.approx(2500 * 64 / 91, rel=1e-14)  # It is short: 64 days of a quarter of 91.
+    assert [(row["date"], row["cash"]) for row in prices if row["cash"]] == [(STORM_DAY, first_coupon)]
     for total in embedded.totals:
         values = [row["value"] for row in prices if row["date"] == total["date"]]
         assert total["value"] == pytest.approx(sum(values), rel=1e-14)

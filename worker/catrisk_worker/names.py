@@ -1,4 +1,4 @@
-"""How the ledger knows a worker. A process of its pool is `name:pid`."""
+"""How the task queue knows a worker. A process of its pool is `name:pid`."""
 
 import socket
 import uuid

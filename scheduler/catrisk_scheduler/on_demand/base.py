@@ -24,7 +24,7 @@ class JobRequest(Spec):
 
     @abstractmethod
     def store(self, settings: Settings, database: Database, by: Submitter) -> int:
-        """Put the job in the ledger, or refuse it whole, and give its id."""
+        """Put the job in the queue, or refuse it whole, and give its id."""
 
     @classmethod
     def result(cls, database: Database, job: Job) -> Any:

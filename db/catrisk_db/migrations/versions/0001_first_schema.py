@@ -1,4 +1,4 @@
-"""The ledger, the results and the history views."""
+"""The task queue, the results and the history views."""
 
 import sqlalchemy as sa
 from alembic import op

@@ -27,6 +27,7 @@ _FIRST_STEPS = 256
 _ROUGH_AIM = 1e-5
 """For the first lattice, which seldom does more than tell how fine the next must be."""
 _YEARS_A_BLOCK = 4
+_MOST_MIXED = 100
 _MANY_ROWS = 2000
 _MAX_STEPS = 2**17
 _MAX_CELLS = 2**24
@@ -101,9 +102,10 @@ class _Years:
 
         cash = [[year.weights[time] for time in sorted(year.weights)] for year in years]
         mix = None
-        if self.source.size == 1:
+        if self.source.size <= _MOST_MIXED:
             mixes = [_mixed(weights, year is not last) for weights, year in zip(cash, years, strict=True)]
             cash, mix = [weights for weights, _ in mixes], _block_diagonal([rows for _, rows in mixes])
+            mix = np.kron(mix, np.eye(self.source.size)) if self.source.size > 1 else mix
         effort = max(
             sum(peril.effort(max(year.weights)) - peril.effort(year.start) for peril in self.perils)
             for year in years

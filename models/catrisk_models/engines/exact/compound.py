@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from catrisk_models.distributions.memory import remembered
 from catrisk_models.distributions.perils import Peril, once
 from catrisk_models.distributions.severity import TIE, Severity
 from catrisk_models.engines.exact.atoms import atoms_of, beside, lattice_unit
+from catrisk_models.engines.exact.few_events import few_events
 from catrisk_models.engines.exact.inversion import AIM, MAX_FREQUENCIES, REACH, Estimate, span_for
 from catrisk_models.engines.exact.lattice import exact_unit, lattice_probability
 from catrisk_models.engines.exact.level import Level, Paths
@@ -31,7 +33,9 @@ _MOST_BEFORE_LATTICE = 2**16
 _MAX_LATTICE_CASES = 64
 """The most cases for which a staircase is counted step by step."""
 _MAX_CELLS = 2**22
-_MOST_WITH_NOISE = 2**14
+_FEW_ATOMS = 5
+_EFFORTS = ((2**10, 0), (2**12, 0), (2**13, 3e5), (2**14, 3e6), (2**16, 3e6), (2**16, 2e7), (2**18, 2e7))
+"""The frequencies, and the searches for paths with few events, to try in turn on a table with no unit."""
 _MAX_PAST_SINGLES = 24
 
 # Tops are this times a power of two, so that round amounts, and small bumps of them, stay within a level.
@@ -86,10 +90,20 @@ class Compound(Paths):
 
     def has_light_atoms(self, top: float) -> bool:
         """Whether a long table has rows up to `top` that do not lie on a lattice which is quick to list."""
+        return self._has_no_lattice(top, LONG_TABLE)
+
+    def _has_no_lattice(self, top: float, rows: int) -> bool:
         reach = REACH * top
         return not self.needs_continuous_event and any(
-            one.sizes.size > LONG_TABLE and one.sizes[0] <= reach and 2**14 * lattice_unit(one, reach) < reach
+            one.sizes.size > rows and one.sizes[0] <= reach and 2**14 * lattice_unit(one, reach) < reach
             for one in self.severities
+        )
+
+    def is_hard_to_list(self, top: float) -> bool:
+        """Whether a table's sums up to `top` are neither few nor on a coarse lattice."""
+        return self.has_light_atoms(top) or (
+            self._has_no_lattice(top, _FEW_ATOMS)
+            and not atoms_of(self.severities, self.functions, top, 2**12).complete
         )
 
     def level(self, top: float, count: int, lists_all: bool = True) -> Level:
@@ -98,13 +112,22 @@ class Compound(Paths):
             self._levels[top, count, lists_all] = level
         return level
 
+    def _finer_on_table(self, top: float, amounts: int, efforts: int = len(_EFFORTS)) -> Iterator[Level]:
+        """Ever finer levels that list no sums, for a question about this many `amounts` together."""
+        counts = self.counts(top)
+        is_long = any(one.sizes.size > LONG_TABLE for one in self.severities)
+        tried = ((min(max(count, counts[0]), counts[-1]), work) for count, work in _EFFORTS[:efforts])
+        for count, work in dict.fromkeys(tried):
+            if work:
+                yield Level(self, top, count, False, few_events(self.severities, top, amounts, work))
+            elif is_long:
+                yield self.level(top, count, False)
+
     def _tries(self, top: float, most: float) -> Iterator[Level]:
         """Ever finer levels. Listing a long table's sums is slow and seldom needed, so it comes last."""
         counts = self.counts(top)
-        if self.has_light_atoms(top):
-            quick = [count for count in counts if count <= _MOST_WITH_NOISE]
-            yield from (self.level(top, count, False) for count in quick)
-            counts = counts[max(len(quick) - 1, 0) :]
+        if most == math.inf and self.is_hard_to_list(top):
+            yield from self._finer_on_table(top, 2, 5)
         for count in counts:
             yield self.level(top, count)
             if 4 * count > most:
@@ -147,8 +170,9 @@ class Compound(Paths):
 
         value, error = np.zeros((2, self._cases, amounts.size))
         pending = amounts > 0
-        for at in np.flatnonzero(pending) if atoms > LONG_TABLE else ():
-            if self.has_light_atoms(float(top_above(amounts[at]))):
+        for at in np.flatnonzero(pending) if atoms > _FEW_ATOMS else ():
+            top = float(top_above(amounts[at]))
+            if self.is_hard_to_list(top):
                 value[:, at], error[:, at] = self._by_large_event(float(amounts[at]), float(slack[at]), aim)
                 pending[at] = not (error[:, at, None] <= 2 * aim).all()
         if pending.any():
@@ -169,8 +193,11 @@ class Compound(Paths):
         """
         edge, terms = (amount + slack) / 2, []
         small = tuple(
-            replace(one, sizes=np.where(one.sizes > edge, FAR, one.sizes)) for one in self.severities
+            _first_atoms(one, int(one.sizes.searchsorted(edge, "right"))) for one in self.severities
         )
+        # Where every step of a lattice can be counted quickly, only the cheap tries are worth making.
+        unit = exact_unit(self.severities, amount)
+        efforts = 2 if unit and amount / unit * self._rows < 2**22 else len(_EFFORTS)
         terms.append((replace(self, severities=small), np.array([amount]), np.ones(1)))
         value, error = np.zeros((self._cases, 1)), np.full((self._cases, 1), 3e-9)
         for index, severity in enumerate(self.severities):
@@ -184,12 +211,13 @@ class Compound(Paths):
                 terms.append((others, rooms[at], chances[at]))
         for left, (paths, rooms, chances) in zip(range(len(terms), 0, -1), terms[::-1], strict=True):
             top, share = float(top_above(rooms.max())), np.maximum(1.9 * aim - error, aim / 10) / min(left, 3)
-            for count in paths.counts(top):
-                found = paths.level(top, count, False).mean_below(rooms, np.array(slack), chances)
-                if (found.error <= share).all() or count >= _MOST_BEFORE_LATTICE:
+            found = Estimate(np.zeros(1), np.full(1, np.inf))
+            for level in paths._finer_on_table(top, rooms.size, efforts):
+                found = level.mean_below(rooms, np.array(slack), chances)
+                if (found.error <= share).all():
                     break
             value, error = value + found.value, error + found.error
-            if (error > 20 * aim).any():
+            if (error > 2 * aim).any():
                 return Estimate(value[:, 0], np.full(self._cases, np.inf))
         return Estimate(value[:, 0], error[:, 0])
 
@@ -218,17 +246,17 @@ class Compound(Paths):
         if amounts[0] < amounts[-1] / 4:
             value, error = self.shortfall(amounts, aim)
             return value, error.max(axis=1)
-        # This question is asked often and of many cases, so its level fits it closely and grows with care.
+        # This question is asked often and of many cases, so its level fits it closely.
         top = _RUNG * 2 ** (math.ceil(4 * math.log2(amounts[-1] / _RUNG) + 0.1) / 4 - 0.025)
-        counts, most_unlisted = self.counts(top), _MOST_WITH_NOISE * self.has_light_atoms(top)
-        count = min(max(counts[0], (4 if most_unlisted else 2) * FIRST_COUNT), counts[-1])
-        while True:
-            found = self.level(top, count, count > most_unlisted).shortfall(amounts, is_range=True)
-            value, error = (part * amounts for part in found)
-            excess = float((error / aim).max() / amounts[-1])
-            if not excess > 1 or count >= counts[-1]:
-                return value, error.max(axis=1)
-            count = min(count * power_of_two(min(excess ** (2 / 3), 8)), counts[-1])
+        counts = self.counts(top)
+        levels: Iterator[Level] = (self.level(top, min(2 * count, counts[-1])) for count in counts)
+        if self.is_hard_to_list(top):
+            levels = chain(self._finer_on_table(top, amounts.size, 5), levels)
+        for level in levels:
+            value, error = (part * amounts for part in level.shortfall(amounts, is_range=True))
+            if (error <= aim * amounts[-1]).all():
+                break
+        return value, error.max(axis=1)
 
     def _solve(
         self,
@@ -248,6 +276,17 @@ class Compound(Paths):
                 if not at.size:
                     break
         return Estimate(value, error)
+
+
+@remembered(64)
+def _first_atoms(severity: Severity, count: int) -> Severity:
+    """With all but its first `count` atoms out of reach."""
+    sizes, chances = severity.sizes[:count], severity.chances[:count]
+    if count == severity.sizes.size:
+        return severity
+    return replace(
+        severity, sizes=np.append(sizes, FAR), chances=np.append(chances, severity.chances[count:].sum())
+    )
 
 
 @remembered(128)

@@ -1,6 +1,7 @@
 """Options on a share that falls at each catastrophe."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -40,9 +41,7 @@ def value_equity(option: EuropeanOption | CatEquityPut, model: CatEquity, points
     if law is None:
         puts, error = np.zeros((2, points.size))
     elif shocks.effort and any(shocks.kappas):
-        puts, error = fourier_puts(law, factor, log_strikes)
-        if isinstance(law, EnoughLoss) and error.max() > 2 * AIM:
-            puts, error = _again_on_lattice(law, factor, log_strikes, Estimate(puts, error))
+        puts, error = _puts(law, factor, log_strikes)
     elif law is shocks:
         puts, error = factor_puts(factor, log_strikes)
     else:
@@ -92,20 +91,29 @@ def _triggered(put: CatEquityPut, model: CatEquity, market: Market, shocks: Shoc
     return enough_loss(shocks, level, slack) if may_count else None
 
 
-def _again_on_lattice(law: EnoughLoss, factor: Factor, log_strikes: Array, first: Estimate) -> Estimate:
-    """A second try at the puts that a table's many sums may have kept from their aim."""
-    shocks, (puts, error) = law.shocks, first
+def _puts(law: LogDistribution, factor: Factor, log_strikes: Array) -> Estimate:
+    """A table's many sums may keep the plain inversion from its aim, and there is then another way."""
+    if not isinstance(law, EnoughLoss):
+        return fourier_puts(law, factor, log_strikes)
+    shocks, ways = law.shocks, [partial(fourier_puts, law, factor)]
     atoms = sum(severity.sizes.size for severity in shocks.severities)
-    if atoms <= 2 or shocks.random or any(severity.lowest for severity in shocks.severities):
-        return first
-    at, exceeded = np.flatnonzero(error > 2 * AIM), _chance(law, shocks)
-    on_lattice = EnoughDiscreteLoss(shocks, law.level, law.slack, 1 - exceeded.value.item())
-    second = fourier_puts(on_lattice, factor, log_strikes[at])
-    at_level = factor_puts(factor, log_strikes[at] - shocks.compensation + shocks.drop * law.level).value
-    errors = second.error + (1.0 if shocks.has_uncounted else at_level) * exceeded.error
-    better = errors < error[at]
-    puts[at[better]], error[at[better]] = second.value[better], errors[better]
+    if atoms > 2 and not shocks.random and not any(severity.lowest for severity in shocks.severities):
+        is_hard = compound_of(shocks.counted, (shocks.expiry,)).is_hard_to_list(law.level)
+        ways.insert(0 if is_hard else 1, partial(_puts_on_steps, law, factor))
+    puts, error = ways[0](log_strikes)
+    if ways[1:] and (at := np.flatnonzero(~(error <= 2 * AIM))).size:
+        second = ways[1](log_strikes[at])
+        better = ~(second.error >= error[at])
+        puts[at[better]], error[at[better]] = second.value[better], second.error[better]
     return Estimate(puts, error)
+
+
+def _puts_on_steps(law: EnoughLoss, factor: Factor, log_strikes: Array) -> Estimate:
+    shocks, exceeded = law.shocks, _chance(law, law.shocks)
+    discrete = EnoughDiscreteLoss(shocks, law.level, law.slack, 1 - exceeded.value.item())
+    puts, error = fourier_puts(discrete, factor, log_strikes)
+    at_level = factor_puts(factor, log_strikes - shocks.compensation + shocks.drop * law.level).value
+    return Estimate(puts, error + (1.0 if shocks.has_uncounted else at_level) * exceeded.error)
 
 
 def _chance(law: LogDistribution, shocks: Shocks) -> Estimate:

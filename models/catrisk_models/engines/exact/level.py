@@ -16,6 +16,7 @@ from catrisk_models.distributions.continuous import Continuous
 from catrisk_models.distributions.perils import Generating
 from catrisk_models.distributions.severity import Severity
 from catrisk_models.engines.exact.atoms import Atoms, atoms_of, beside_one_event, lattice_unit
+from catrisk_models.engines.exact.few_events import FewEvents
 from catrisk_models.engines.exact.from_left import is_smooth_before, left_filters
 from catrisk_models.engines.exact.inversion import (
     ALIASING,
@@ -67,9 +68,15 @@ class Paths:
 
 
 class Level:
-    """L up to `top`, resolved by `count` frequencies. Unless it `lists_all`, only heavy atoms are listed."""
+    """L up to `top`, resolved by `count` frequencies.
 
-    def __init__(self, paths: Paths, top: float, count: int, lists_all: bool = True) -> None:
+    Of a table's sums it takes out all that it can list, or only those of the heavy rows, or the paths with a
+    `few` events.
+    """
+
+    def __init__(
+        self, paths: Paths, top: float, count: int, lists_all: bool = True, few: FewEvents | None = None
+    ) -> None:
         if count > 4 * MAX_FREQUENCIES:
             raise AccuracyError("the law of the total loss has more spikes than can be resolved")
         # These are copied so that a level and the law that remembers it do not keep each other alive.
@@ -85,8 +92,9 @@ class Level:
         """E[e^(−sL)] over all paths, by case."""
         self._parts = [Parted(one, None) if lists_all else parted(one) for one in self.severities]
         self._listed = [part.heavy for part in self._parts]
-        if paths.needs_continuous_event:
-            self.atoms = Atoms(np.zeros(0), np.zeros((len(self.transform), 0)))
+        self._few = few
+        if paths.needs_continuous_event or few:
+            self.atoms = Atoms(np.zeros(0), np.zeros((len(self.transform), 0)), complete=not few)
         else:
             reach = atom_reach(top, self.period, count)
             self.atoms = atoms_of(self._listed, self.functions, reach, 16 * count).mixed(self.mix)
@@ -95,6 +103,10 @@ class Level:
         self.is_atomic = self.atoms.complete and not any(sizes.has_continuous for sizes in self._sizes)
         if self.is_atomic:
             only_atoms = self.transform
+        elif few:
+            weights = few.weights(self.functions)
+            self._few_weights = weights if self.mix is None else self.mix @ weights
+            only_atoms = few.transform(self._few_weights, [sizes.atoms for sizes in self._sizes], count)
         elif paths.needs_continuous_event:
             only_atoms = paths.transform(sizes.exponent - sizes.continuous for sizes in self._sizes)
         else:
@@ -102,7 +114,7 @@ class Level:
         self.without_atoms = self.transform - only_atoms
         self.floor = 4 * ALIASING + paths.doubt
         self.floor += (1 + self.effort) * sum(one.unresolved(top) for one in self.severities)
-        if self.atoms.values.size > 1:
+        if self.atoms.values.size > 1 or few:
             self.floor += 1e-13 * (10 + self.effort) ** 0.75
         self._singles, self._rest = self._without_singles(paths.sums_single_events)
 
@@ -125,7 +137,7 @@ class Level:
             is_rough = severity.steps.size or not self.atoms.is_only_zero
             if of_densities and is_rough and sizes.has_continuous and severity.continuous:
                 events.append((severity.continuous, sizes.continuous))
-            if light:
+            if light and not self._few:
                 inside = heavy.sizes <= reach
                 listed = self._transform_of(Atoms(heavy.sizes[inside], heavy.chances[None, inside]))
                 events.append((light, sizes.atoms - listed))
@@ -156,12 +168,12 @@ class Level:
         listed = self.atoms.weights
         if not self.atoms.is_only_zero:
             listed = self._running[0][:, self.atoms.values.searchsorted(amounts + slack, side="right")]
-        return listed + self._one_event(amounts, 0, slack)
+        return listed + self._summed(amounts, 0, slack)
 
     def shortfall(self, amounts: Array, is_range: bool = False) -> Estimate:
         """E[(amount − L)⁺] / amount."""
         value, error = self._invert(1 / self.s**2, amounts, step_effect=self._unit / 4, is_range=is_range)
-        value += self._atom_shortfall(amounts) + self._one_event(amounts, 1)
+        value += self._atom_shortfall(amounts) + self._summed(amounts, 1)
         return Estimate(value / amounts, error / amounts + (self.floor + 20 * ALIASING))
 
     def layer(self, amounts: Array, width: float) -> Estimate:
@@ -172,13 +184,13 @@ class Level:
             return Estimate(value + self.atoms.weights, error + self.floor)
         if width > 1e-6 * self.top:
             ends = np.append(amounts, amounts - width)
-            upper, lower = np.split(self._atom_shortfall(ends) + self._one_event(ends, 1), 2, axis=1)
+            upper, lower = np.split(self._atom_shortfall(ends) + self._summed(ends, 1), 2, axis=1)
             return Estimate(value + (upper - lower) / width, error + (self.floor + 2e-15 * self.top / width))
         # Shortfalls would cancel across so thin a layer.
         for at, amount in enumerate(amounts):
             shares = np.clip((amount - self.atoms.values) / width, 0.0, 1.0)
             value[:, at] += (self.atoms.weights * shares).sum(axis=1)
-        inside = [self._one_event(amounts - width * share, 0) for share in np.linspace(0, 1, 33)[1::2]]
+        inside = [self._summed(amounts - width * share, 0) for share in np.linspace(0, 1, 33)[1::2]]
         return Estimate(value + sum(inside) / 16, error + self.floor + np.abs(inside[0] - inside[-1]) / 256)
 
     @cached_property
@@ -200,9 +212,11 @@ class Level:
         mass, moment = self._running[..., self.atoms.values.searchsorted(amounts)]
         return np.asarray(amounts * mass - moment)
 
-    def _one_event(self, amounts: Array, order: int, slack: Array | float = 0.0) -> Array | float:
-        """The probability (order 0) or shortfall (order 1) of the paths in `_singles`."""
+    def _summed(self, amounts: Array, order: int, slack: Array | float = 0.0) -> Array | float:
+        """The probability (order 0) or shortfall (order 1) of the paths in `_singles` and `_few`."""
         total: Array | float = 0.0
+        if self._few:
+            total = (self._few_weights[:, None] * self._few.below(amounts + slack, order)).sum(axis=-1)
         for event, atoms in self._singles:
             room = amounts - atoms.values[:, None]
             room = (

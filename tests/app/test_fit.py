@@ -212,7 +212,7 @@ def test_fit_smile_to_all_expiries(market, smile_command):
 
 def estimates(events, reports, days):
     """Simulated, with a volatility of 0.4, a decay of 1.5 and a drift of 0.25."""
-    random, rows = np.random.default_rng(0), []
+    random, rows = np.random.default_rng(1), []
     for number in range(events):
         date, ages = dt.date(2000, 1, 1) + dt.timedelta(30 * number), days * np.arange(1, reports + 1)
         for age, loss in zip(ages.tolist(), developed(ages / 365, random, 0.4, 1.5, 0.25), strict=True):

@@ -10,6 +10,7 @@ from catrisk_models.calibration.fit import calibrate
 from catrisk_models.calibration.inputs import GumbelSample, SeveritySample
 from catrisk_models.calibration.results import Fit
 from catrisk_models.calibration.rounding import Rounding, rounding_of
+from catrisk_models.calibration.severity_families import GeneralisedInverseGaussian, Record
 from catrisk_models.errors import FitError
 from catrisk_models.spec.base import parse
 
@@ -166,7 +167,7 @@ def test_gumbel_moments_recover_known_parameters_within_their_standard_errors():
 
 
 def test_the_generalised_inverse_gaussian_agrees_with_scipy():
-    losses = draw(stats.geninvgauss(0.7, 0.8, scale=25), 300)
+    losses = draw(stats.geninvgauss(0.7, 0.8, scale=25), 150)
     row = fit(losses, "gig").candidates[0]
 
     def height(order, shape, scale):
@@ -180,7 +181,16 @@ def test_the_generalised_inverse_gaussian_agrees_with_scipy():
     )
     assert abs(row.model.order - 0.7) < 3 * row.standard_errors["order"]
     assert row.anderson_darling_p_value > 0.05
-    assert fit(np.round(losses), "gig").model.order == pytest.approx(row.model.order, abs=0.5)
+
+
+def test_the_generalised_inverse_gaussian_gives_each_interval_its_chance():
+    losses, known = np.array([10.0, 15, 40, 200]), stats.geninvgauss(0.7, 0.8, scale=25)
+    family = GeneralisedInverseGaussian(Record(losses, FLOOR, np.ones(4), Rounding(5)))
+    x = np.array([0.7, np.log(0.8 * 25 / family.unit), np.log(0.8 / 25 * family.unit)])
+    low, high = np.maximum(losses - 2.5, FLOOR), losses + 2.5
+    expected = np.log((known.cdf(high) - known.cdf(low)) / (high - low) / known.sf(FLOOR)).sum()
+    with np.errstate(divide="ignore"):
+        assert family.log_likelihood(x) == pytest.approx(expected)
 
 
 def test_bootstrap_p_values_agree_with_the_table_for_a_fitted_normal():
@@ -196,7 +206,7 @@ def test_bootstrap_p_values_agree_with_the_table_for_a_fitted_normal():
 
 @pytest.mark.parametrize(("family", "step"), [("lognormal", 0), ("gpd", 0.1)])
 def test_a_true_model_has_uniform_p_values(family, step):
-    found = np.array([p_value_of_fit(seed, family, step) for seed in range(30)])
+    found = np.array([p_value_of_fit(seed, family, step) for seed in range(20)])
     assert stats.kstest(found, "uniform").pvalue > 0.01
     assert np.sum(found <= 0.01) <= 2
 

@@ -168,6 +168,8 @@ def _driver(row: Row, in_full: bool) -> Row:
     positions = (row["positions"] or "").split("; ")
     period = None if row["period"] is None else str(row["period"])
     label = f"{row['kind']} {row['rank']}"
+    if row["kind"] == "event" and row["event_id"] is None:
+        row = {**row, "event_id": "any"}
     return {**row, "label": label, "period": period, "positions": _few(positions, row["hit"], in_full)}
 
 

@@ -14,7 +14,7 @@ from catrisk_models.spec.arrivals import MarkovModulated
 from catrisk_models.spec.dynamics import LevyFactor
 from catrisk_models.spec.losses import Losses
 from catrisk_models.spec.seasons import DAYS_A_YEAR, Season
-from catrisk_models.year_loss.streams import Batch, Keys, branch, chunk_size
+from catrisk_models.year_loss.streams import Batch, Keys, branch, chunk_size, only
 
 NEVER = 1 << 30
 """The day of an event that falls beyond the horizon."""
@@ -165,7 +165,7 @@ class ModelledPeril:
         inside = (spells.path >= 0) & (spells.path < batch.paths)
         if inside.all():
             return events, spells
-        return events._make(c[inside[owner]] for c in events), spells._make(c[inside] for c in spells)
+        return only(events, inside[owner]), only(spells, inside)
 
 
 class Walk:

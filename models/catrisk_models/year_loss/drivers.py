@@ -1,11 +1,12 @@
 """The events and the years that make up most of a book's 99% tail."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from catrisk_models.engines.monte_carlo.families import Floats, Integers
-from catrisk_models.year_loss.measures import Tails
+from catrisk_models.year_loss.measures import TAILS, Tails
 from catrisk_models.year_loss.streams import Keys
 from catrisk_models.year_loss.table import BookYears
 
@@ -17,6 +18,7 @@ class Driver(NamedTuple):
 
     A year of the tail is put down to its worst event. An event's `loss` is its own, on average over those
     years, and its `probability` is that of being a year's worst. A year's is that of one at least as bad.
+    The events of a peril that has no ids count as one.
     """
 
     origin: int
@@ -30,10 +32,10 @@ class Driver(NamedTuple):
 class Drivers:
     """`found` lists the events, largest part of the tail first, and then the years, worst first."""
 
-    def __init__(self, years: BookYears, tails: Tails) -> None:
+    def __init__(self, years: BookYears, tails: Tails, *, are_periods: bool = False) -> None:
         (aggregate, occurrence), worst, shares = years.book, years.worst, tails.shares["99"]
         weights = tails.ranking.weights
-        led = np.flatnonzero((shares > 0) & (aggregate > 0) & (worst.id >= 0))
+        led = np.flatnonzero((shares > 0) & (aggregate > 0) & (occurrence > 0))
         events, owner = np.unique(
             np.column_stack([worst.origin[led], worst.id[led]]), axis=0, return_inverse=True
         )
@@ -47,10 +49,7 @@ class Drivers:
             loss = (self._share[own] * occurrence[own]).sum()
             self.found.append(Driver(origin, id, float(chance), float(loss), float(parts[event])))
         self._first_year = len(self.found)
-        for year, chance in zip(*(one.tolist() for one in tails.ranking.worst(MOST_DRIVERS)), strict=True):
-            if (loss := float(aggregate[year])) > 0:
-                origin, id = int(worst.origin[year]), int(worst.id[year])
-                self.found.append(Driver(origin, id, chance, loss, float(shares[year]) * loss, year))
+        self.found += _worst_years(years, tails, are_periods)
         self._years = np.array([driver.year for driver in self.found[self._first_year :]], np.int64)
 
     def are_led(self, years: Integers) -> Integers:
@@ -68,3 +67,20 @@ class Drivers:
         leading = np.flatnonzero(keys == self._keys[years])
         leading = leading[np.argsort(years[leading])]
         np.add.at(hits, self._event_of[years[leading]], self._share[years[leading]] * losses[leading])
+
+
+def _worst_years(years: BookYears, tails: Tails, are_periods: bool) -> Iterator[Driver]:
+    """Of the 95% tail. Drawn years with one loss and one worst event are listed once, but periods each."""
+    ranking, worst = tails.ranking, years.worst
+    order, chances = ranking.worst(ranking.years_beyond(TAILS["95"]) + 1)
+    seen = set[object]()
+    for year, chance in zip(order.tolist(), chances.tolist(), strict=True):
+        loss, origin, id = float(ranking.losses[year]), int(worst.origin[year]), int(worst.id[year])
+        if loss <= 0 or len(seen) == MOST_DRIVERS:
+            return
+        if (name := year if are_periods else (loss, id, origin if id >= 0 else 0)) in seen:
+            continue
+        seen.add(name)
+        alike = (ranking.losses == loss) & (worst.id == id) & ((worst.origin == origin) | (id < 0))
+        share = tails.shares["99"][year if are_periods else alike].sum()
+        yield Driver(origin, id, chance, loss, float(share) * loss, year)

@@ -184,7 +184,8 @@ class Tails:
 def errors_of_changes(before: Tails, after: Tails) -> dict[str, float]:
     """The standard error of the change in each of `MEASURES`, between two books on the same years."""
     first, second = _influences(before), _influences(after)
-    return {name: mean(second[name] - first[name], before.ranking.weights).error for name in MEASURES}
+    weights = before.ranking.weights
+    return {name: mean(np.subtract(second[name], first[name]), weights).error for name in MEASURES}
 
 
 def _influences(tails: Tails) -> dict[str, Floats]:

@@ -181,7 +181,7 @@ class SimulatedPaths:
 
     @cached_property
     def _path_totals(self) -> Floats:
-        return self._totals[self.path]
+        return np.asarray(self._totals[self.path])
 
 
 def level_after(request: Request, loss: Floats) -> Floats:

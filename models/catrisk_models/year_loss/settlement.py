@@ -106,7 +106,7 @@ def _by_rank(request: Request, terms: Terms[Any], simulated: SimulatedPaths) -> 
     which, days, taken = map(np.concatenate, zip(*parts, strict=True))
     years, path = _struck(simulated.path[which], simulated.paths)
     lost, risk_years = np.zeros((len(years), len(contract.risk_year_ends))), _risk_years(request, days)
-    np.maximum.at(lost, (path, 0 if risk_years is None else risk_years), taken)
+    np.maximum.at(lost, (path, np.zeros_like(path) if risk_years is None else risk_years), taken)
     order, before = np.argsort(which), terms.today(request.market).written_down
     paid, alone = (
         SoFar(written_down=np.minimum(before + more, 1.0)) for more in (lost.sum(axis=1), taken[order])

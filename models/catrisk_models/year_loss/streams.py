@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from catrisk_models.engines.monte_carlo.families import Floats, Integers
 
 T = TypeVar("T")
+Columns = TypeVar("Columns", bound=tuple[Any, ...])
 Keys = NDArray[np.uint64]
 
 BLOCK = 10_000
@@ -80,6 +81,11 @@ def branch(keys: Keys | np.uint64, numbers: Integers | Keys | int) -> Keys:
 def uniform(keys: Keys, use: int) -> Floats:
     """Strictly between 0 and 1, and independent from one `use` of a key to another."""
     return np.asarray(((branch(keys, use) >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52)
+
+
+def only(columns: Columns, which: NDArray[Any]) -> Columns:
+    """Some rows of a named tuple of arrays."""
+    return type(columns)(*(column[which] for column in columns))
 
 
 def counted_off(counts: Integers) -> tuple[Integers, Integers]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from catrisk_models.engines.monte_carlo.families import Floats, Integers
 from catrisk_models.year_loss.draws import NO_ID
-from catrisk_models.year_loss.streams import Keys
+from catrisk_models.year_loss.streams import Keys, only
 
 Part = tuple[str, str]
 """Some of a book's positions: a tag and one of its values."""
@@ -38,9 +38,6 @@ class EventLosses(NamedTuple):
     key: Keys
     id: Integers
     origin: Integers
-
-    def take(self, which: Integers) -> Self:
-        return self._make(column[which] for column in self)
 
 
 class Sample(NamedTuple):
@@ -125,12 +122,12 @@ class Tally:
             struck, occurrence = _merged(own), self._years.samples[part].occurrence
             np.maximum.at(occurrence, struck.year, struck.loss)
             if part == BOOK:
-                worst = struck.take(
-                    np.flatnonzero((struck.loss > 0) & (struck.loss == occurrence[struck.year]))
+                worst = only(
+                    struck, np.flatnonzero((struck.loss > 0) & (struck.loss == occurrence[struck.year]))
                 )
                 # Of events that cost the same, the one with the least key leads its year.
                 order = np.lexsort((worst.key, worst.year))
-                worst = worst.take(order[np.diff(worst.year[order], prepend=-1) > 0])
+                worst = only(worst, order[np.diff(worst.year[order], prepend=-1) > 0])
                 for column, found in zip(self._years.worst, (worst.key, worst.id, worst.origin), strict=True):
                     column[worst.year] = found
         return self._years
@@ -140,4 +137,4 @@ def _merged(models: Iterable[EventLosses]) -> EventLosses:
     """Each occurrence once. Its losses are added in turn, so it does not matter when this is done."""
     every = EventLosses(*map(np.concatenate, zip(*models, strict=True)))
     _, place, owner = np.unique(every.key, return_index=True, return_inverse=True)
-    return every.take(place)._replace(loss=np.asarray(np.bincount(owner, every.loss), float))
+    return only(every, place)._replace(loss=np.asarray(np.bincount(owner, every.loss), float))

@@ -138,7 +138,7 @@ def _driver_rows(book: BookLosses, drivers: Drivers, reports: Sequence[ModelRepo
         kind = "event" if driver.year is None else "year"
         ranks[kind] += 1
         hits = [report.hits[number] for report in reports]
-        largest = heapq.nsmallest(MOST_NAMED_IN_A_DRIVER, (tuple(one) for _, own in hits for one in own))
+        largest = heapq.nsmallest(MOST_NAMED_IN_A_DRIVER, ((loss, id) for _, own in hits for loss, id in own))
         row = {
             "kind": kind,
             "rank": ranks[kind],

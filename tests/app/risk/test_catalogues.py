@@ -160,6 +160,17 @@ def test_an_event_strikes_every_table_at_its_mean_loss(book):
     assert more.stressed_value["deal 9"] == pytest.approx(100 * 0.95**2)
 
 
+def test_stated_perils_drive_the_tail_and_years_that_are_alike_are_listed_once(book):
+    model = {"type": "stated", "perils": {"wind": {}, "quake": {}}}
+    held = [stated_deal(id="wind", perils="wind"), stated_deal(id="quake", perils="quake", quantity=2)]
+    risk = risk_of(book({"circulars": model}, held, risk=LOSSES), CLOSE)
+    drivers = risk["drivers"].set_index(["kind", "rank"])
+    assert drivers.loc["event", ["catalogue", "positions"]].to_numpy().tolist() == [["quake", "quake"]]
+    assert drivers.loc["year"].positions.tolist()[:2] == ["quake; wind", "quake"]
+    for kind in ("event", "year"):
+        assert drivers.loc[kind].tvar_99.sum() == pytest.approx(measures(risk).loss["tvar_99"])
+
+
 def test_weighted_periods_count_in_proportion(book):
     rows = "Period,PeriodWeight,EventId,Loss\n1,0.004,1,200\n2,0.016,2,150\n3,0.08,3,110\n"
     models, held, files = on_tables(1, lambda _: (rows, {"kind": "event-table"}))

@@ -18,6 +18,7 @@ from catrisk_models.year_loss.drivers import Drivers
 from catrisk_models.year_loss.measures import Tails
 from catrisk_models.year_loss.streams import Sampling
 from catrisk_models.year_loss.table import BookYears
+from catrisk_portfolio.market.loss_tables import Floats
 from catrisk_portfolio.risk.loss_rows import distribution_rows, no_distribution
 from catrisk_portfolio.risk.losses import BookLosses, Holder, ModelReport
 from catrisk_portfolio.risk.rows import lacking, rejected_rows
@@ -87,7 +88,7 @@ def _all_at_once(book: BookLosses, claim: Claim) -> Outcome:
         years = book.sample()
     except CatriskError as refusal:
         return _nothing(book, str(refusal))
-    drivers = Drivers(years, tails := Tails(years.book.aggregate, book.weights))
+    _, _, tails, drivers = _sampled(book.sampling, years, book.weights)
     reports = [book.report(model, tails, drivers) for model in book.holders]
     _keep(claim, years, reports)
     rows = distribution_rows(book, years, tails, drivers, reports)
@@ -136,5 +137,11 @@ def _stored(database: Database, digests: Sequence[str]) -> _Sampled:
     blocks = [fetch(database, digest, arrays=True) for digest in digests]
     years = BookYears.joined([block["years"] for block in blocks])
     weights = None if blocks[0]["weights"] is None else np.concatenate([block["weights"] for block in blocks])
+    return _sampled(Sampling(*blocks[0]["sampling"]), years, weights)
+
+
+def _sampled(sampling: Sampling, years: BookYears, weights: Floats | None) -> _Sampled:
     tails = Tails(years.book.aggregate, weights)
-    return _Sampled(Sampling(*blocks[0]["sampling"]), years, tails, Drivers(years, tails))
+    return _Sampled(
+        sampling, years, tails, Drivers(years, tails, are_periods=sampling.periods_of is not None)
+    )

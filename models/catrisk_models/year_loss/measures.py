@@ -42,7 +42,7 @@ class Point(NamedTuple):
 def mean(losses: Floats, weights: Floats | None = None) -> Estimate:
     count = len(losses)
     shares = np.full(count, 1 / count) if weights is None else weights / weights.sum()
-    average = float(losses.mean() if weights is None else (shares * losses).sum())
+    average = float(losses.mean() if weights is None else (weights * losses).sum() / weights.sum())
     variance = float(np.square(shares * (losses - average)).sum()) * count / max(count - 1, 1)
     return Estimate(average, math.sqrt(variance))
 
@@ -88,11 +88,13 @@ class Ranking:
     def point(self, tail: Fraction) -> Point:
         """The same tail mean as `Tails` gives, from the years beyond the value at risk alone."""
         at_risk, count, beyond = self.quantile(tail), len(self.losses), self.years_beyond(tail)
-        shares = self.weights[self._order[:beyond]] / count
-        excess = (self._worst_first[:beyond] - at_risk.loss) / float(tail)
-        average = float((shares * excess).sum())
+        weights = self.weights[self._order[:beyond]]
+        excess = self._worst_first[:beyond] - at_risk.loss
+        average = float((weights * excess).sum()) / float(tail * count)
         others = (self._squares[-1] - (self._squares[beyond - 1] if beyond else 0.0)) / count**2
-        variance = float(np.square(shares * (excess - average)).sum()) + others * average**2
+        variance = (
+            float(np.square(weights / count * (excess / float(tail) - average)).sum()) + others * average**2
+        )
         return Point(*at_risk, at_risk.loss + average, math.sqrt(variance))
 
     def measures(self) -> dict[str, Estimate]:

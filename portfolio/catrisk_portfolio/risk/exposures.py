@@ -30,7 +30,11 @@ def exposure_figures(close: Close, position: Position, request: Request) -> Row:
         expected = intact + math.copysign(terms.scale * rate, gone - intact)
     else:
         expected = expected_payoff(request)
-    gain = expected - day.payments(position).settlement(so_far)
+    today = day.payments(position).settlement(so_far)
+    gain = expected - today
+    if (clean := close.clean_mark(position)) is not None:
+        # A marked bond loses its clean value in proportion to its principal, as on a simulated path.
+        gain *= clean / today if today else 0.0
     held = position.quantity_on(day.date) * close.fx(position)
     return row | {"expected_loss": 0.0 - held * gain} | _probabilities(request)
 

@@ -120,3 +120,8 @@ def test_a_floaters_theta_earns_its_own_index(book):
     held = [bond(**TERMS, floating=True, index_rate=0.07)]
     risk = risk_of(book({"wind": wind(0.2)}, held, risk=only("pnl", "sensitivities")))
     assert risk["sensitivities"].theta[0] / 365 == pytest.approx(risk["pnl"].time[0], rel=1e-3)
+
+
+def test_a_marked_bond_is_expected_to_lose_a_share_of_its_clean_value(fund):
+    found = by_id(risk_of(fund("exposures"))["exposures"])
+    assert found.expected_loss["marked"] == pytest.approx(10 * 1.1 * 90 * found.expected_loss_rate["marked"])

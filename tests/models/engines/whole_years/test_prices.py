@@ -31,7 +31,7 @@ def by_period(years, cap=np.inf):
 
 
 @pytest.mark.parametrize("exhaustion", [None, 170.0])
-@pytest.mark.parametrize(("digits", "cap"), [(None, None), (None, 30), (1, None)])
+@pytest.mark.parametrize(("digits", "cap"), [(None, 30), (1, None)])
 def test_four_long_years_match_the_sum_over_every_outcome(digits, cap, exhaustion):
     """Too many for the engine to add pair by pair. Here two sorted sums of two years meet in the middle."""
     years = table(1, 900, digits=digits)

@@ -14,13 +14,17 @@ from tests.models.properties.test_published import LOSSES
 DOCS = Path(__file__).parents[1] / "docs"
 
 
+def text_of(page):
+    return next(DOCS.rglob(f"{page}.md")).read_text("utf-8")
+
+
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / f"{page}.md").read_text("utf-8"), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
 
 
 def table(heading):
     """The cells of the table under a heading of the validation page."""
-    section = (DOCS / "validation.md").read_text("utf-8").split(f"# {heading}\n")[1].split("\n#")[0]
+    section = text_of("validation").split(f"# {heading}\n")[1].split("\n#")[0]
     rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("|")]
     return [[cell.strip() for cell in row] for row in rows[2:]]
 

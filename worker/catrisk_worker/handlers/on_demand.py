@@ -8,7 +8,6 @@ from catrisk_db.database import Database
 from catrisk_db.documents import fetch
 from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_models.answers import answer
-from catrisk_models.calibration.requests import EventsFitRequest, SmileFitRequest
 from catrisk_models.errors import CatriskError
 from catrisk_models.grids import price_grid
 from catrisk_models.rows import grid_row, unpriced
@@ -27,8 +26,8 @@ def requested_prices(database: Database, claim: Claim) -> Outcome:
         request = parse(Request, requests[index - payload["first"]])
         try:
             rows.append(answer(request, greeks=payload["greeks"], details=payload["details"]).plain())
-        except CatriskError as refusal:
-            rows.append(unpriced(request.engine.type, str(refusal)))
+        except CatriskError as error:
+            rows.append(unpriced(request.engine.type, str(error)))
     return outcome_of(rows, _first_failure(rows, claim.span, "request" if payload["listed"] else None))
 
 
@@ -37,14 +36,6 @@ def requested_grid(database: Database, claim: Claim) -> Outcome:
     points = price_grid(_grid(database, claim.payload["grid"]), claim.span.start, claim.span.stop)
     rows = [grid_row(point) for point in points]
     return outcome_of(rows, _first_failure(rows, claim.span, "point"))
-
-
-def events_fit(database: Database, claim: Claim) -> Outcome:
-    return outcome_of(parse(EventsFitRequest, fetch(database, claim.payload["fit"])).answer())
-
-
-def smile_fit(database: Database, claim: Claim) -> Outcome:
-    return outcome_of(parse(SmileFitRequest, fetch(database, claim.payload["fit"])).answer())
 
 
 def outcome_of(result: Any, failure: str | None = None) -> Outcome:

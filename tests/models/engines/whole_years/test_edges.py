@@ -21,7 +21,9 @@ REQUESTS = {
     "annual": request(YEARS, **BOND, basis="annual"),
     "occurrence": request(YEARS, **BOND, basis="occurrence"),
     "warranty": request(YEARS, type="ilw", limit=100, expiry=2.2, attachment=30),
-    "layer": request(YEARS, type="excess_of_loss", limit=20, expiry=2.2, attachment=30, reinstatements=1, premium=30),
+    "layer": request(
+        YEARS, type="excess_of_loss", limit=20, expiry=2.2, attachment=30, reinstatements=1, premium=30
+    ),
     "stated": deal(expiry=2.2, coupon=0.1),
 }
 STORM = {"market.past_events": [{"loss": 31}]}

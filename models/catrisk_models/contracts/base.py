@@ -89,6 +89,12 @@ class Terms(ABC, Generic[C]):
     is_discounted = True
     """A future is quoted without discounting."""
 
+    pays_losses = False
+    """Whether its payments are themselves in the unit of losses."""
+
+    loss_amounts: tuple[str, ...] = ()
+    """The contract's fields that are in the unit of losses."""
+
     def __init__(self, contract: C) -> None:
         self.contract = contract
 
@@ -134,6 +140,11 @@ class Terms(ABC, Generic[C]):
     def progress(self, so_far: SoFar, level: float | None = None) -> tuple[float | None, float | None]:
         """What counts toward the trigger so far, and the trigger in the same unit. `level` is an index's."""
         return None, None
+
+    def in_unit(self, unit: float) -> C:
+        """The same contract on losses that are counted in a unit this many times as large."""
+        given = {name: vars(self.contract).get(name) for name in self.loss_amounts}
+        return self.contract.replace(**{name: amount / unit for name, amount in given.items() if amount})
 
     def figures(self, mean: Valuer, price: Valuer) -> Figures:
         """The family's own figures, from real-world `mean` payoffs and prices of simpler contracts."""

@@ -31,6 +31,10 @@ class CatPutTerms(Terms[CatEquityPut]):
     def settles_on_a_sum(self) -> bool:
         return self.contract.trigger.events is None
 
+    def in_unit(self, unit: float) -> CatEquityPut:
+        trigger = self.contract.trigger
+        return self.contract.replace(trigger=trigger.replace(loss=trigger.loss and trigger.loss / unit))
+
     def is_triggered(self, so_far: SoFar) -> Amount:
         trigger = self.contract.trigger
         if trigger.events is not None:

@@ -11,6 +11,9 @@ from catrisk_models.spec.instruments import Cover, ExcessOfLoss, LossWarranty
 
 
 class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
+    pays_losses = True
+    loss_amounts = ("attachment", "limit", "aggregate_deductible", "premium")
+
     @property
     def scale(self) -> float:
         return self.contract.limit

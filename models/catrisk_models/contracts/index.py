@@ -31,6 +31,9 @@ class IndexTerms(Terms[spec.IndexContract]):
         super().__init__(contract)
         self.levels, self.payoffs, self.final_slope = levels, payoffs, final_slope
         self._scale, self._trigger = scale, trigger
+        # An option or a spread has a trigger and pays index points. A future pays money for a loss ratio.
+        self.pays_losses = trigger is not None
+        self.loss_amounts = ("strike", "lower", "upper") if self.pays_losses else ("premium",)
 
     @classmethod
     def of_option(cls, option: spec.IndexOption) -> Self:
@@ -69,6 +72,12 @@ class IndexTerms(Terms[spec.IndexContract]):
     @property
     def scale(self) -> float:
         return self._scale
+
+    def in_unit(self, unit: float) -> spec.IndexContract:
+        if not isinstance(self.contract, spec.IndexPayoff):
+            return super().in_unit(unit)
+        levels = tuple(level / unit for level in self.levels)
+        return self.contract.replace(levels=levels, final_slope=self.final_slope * unit)
 
     def settlement(self, so_far: SoFar, level: Amount = None) -> Amount:
         paid = np.interp(level, self.levels, self.payoffs)

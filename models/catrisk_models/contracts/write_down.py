@@ -13,6 +13,8 @@ L = TypeVar("L", bound=LayerContract)
 
 
 class WriteDownTerms(CoverTerms[L]):
+    loss_amounts = ("attachment", "exhaustion", "franchise", "event_deductible", "event_cap")
+
     @property
     def settles_on_a_sum(self) -> bool:
         contract = self.contract

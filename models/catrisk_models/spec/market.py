@@ -61,7 +61,7 @@ class Market(Spec):
     accrued_loss: NonNegative | None = Field(
         None,
         description="The loss to date after the terms on each event, in the unit of losses: the running risk"
-        " year's on the annual basis, and the loss to the layer for an excess_of_loss.",
+        " year's on the annual basis, and for a reinsurance layer the total loss to it.",
     )
     accrued_events: Count | None = Field(
         None,

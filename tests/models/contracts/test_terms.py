@@ -90,3 +90,14 @@ def test_an_option_pays_on_its_level(fields, paid):
 
 def test_every_instrument_is_worked_above():
     assert {fields["type"] for fields, _ in COVERS + OPTIONS} == set(INSTRUMENTS)
+
+
+@pytest.mark.parametrize(("fields", "paid"), COVERS + OPTIONS)
+def test_the_unit_of_losses_changes_only_what_is_paid_in_it(fields, paid):
+    def settled(contract, unit):
+        level = 45.0 / unit if contract.underlying == "index" else 45.0
+        return contract.settlement(contract.to_date([size / unit for size in SIZES]), level)
+
+    original = terms(fields)
+    restated = settled(terms_of(original.in_unit(8)), 8)
+    assert restated * (8 if original.pays_losses else 1) == pytest.approx(settled(original, 1))

@@ -54,7 +54,7 @@ class Restatement:
 _COLUMNS = [restatements.c[field.name] for field in fields(Restatement)]
 
 
-def differences(before: int | None, after: int | None) -> sa.Select[Any]:
+def differences(before: int | None, after: int | None) -> sa.Select[Any, Any, Any]:
     """The `position` and its values, `before` and `after`, wherever two runs differ. No run holds nothing."""
 
     def value_in(run_id: int | None) -> sa.ColumnElement[float]:

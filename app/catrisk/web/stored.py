@@ -76,7 +76,7 @@ class StoredRun:
 
     def events(self, positions: Iterable[Row]) -> list[Event]:
         """The events that any of some positions settles on, as last estimated, oldest first."""
-        sources = {(each["model"], repr(each.get("actuals"))): each.get("actuals") for each in positions}
+        sources = {(each.get("model"), repr(each.get("actuals"))): each.get("actuals") for each in positions}
         found: dict[Event, None] = {}
         for (model, _), actuals in sources.items():
             selection = parse(Selection, actuals) if actuals else None

@@ -54,6 +54,15 @@ _KINDS = {
     "loss_paths": "Simulation of losses",
 }
 
+_FITS = {
+    "sizes": "Severity",
+    "gumbel": "Index jumps",
+    "returns": "Volatility",
+    "smile": "Smile and returns",
+    "reestimation": "Re-estimation",
+    "block_maxima": "Largest loss of each year",
+}
+
 # By the end of a dotted name. A # stands for a number in it.
 _FIELDS = {
     "instrument.type": "Contract",
@@ -146,6 +155,10 @@ _MOST_LISTED = 12
 def kind(name: str) -> str:
     """A type of contract, model, law, job or task, or a status."""
     return _KINDS.get(name) or sentence(name.replace("_", " "))
+
+
+def fit(name: str) -> str:
+    return _FITS.get(name) or kind(name)
 
 
 def sentence(text: str) -> str:

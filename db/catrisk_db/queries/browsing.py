@@ -88,7 +88,7 @@ def value_range(database: Database, run_id: int) -> tuple[float, float] | None:
 def instruments(database: Database, run_id: int) -> list[str]:
     """The kinds of contract that a run holds."""
     held = sa.select(prices.c.instrument).filter_by(run_id=run_id).distinct()
-    return sorted(row["instrument"] for row in _rows(database, held))
+    return sorted(row["instrument"] for row in _rows(database, held) if row["instrument"])
 
 
 def remarks(database: Database, run_id: int, status: str, limit: int) -> list[Row]:

@@ -77,7 +77,7 @@ def _tiles(view: View, row: Row, move: Row, exposure: Row) -> Iterator[Tile]:
 def _terms(view: View, terms: Row, row: Row) -> Facts:
     contract = {name: value for name, value in terms["contract"].items() if name not in _NOT_TERMS}
     facts: list[tuple[str, str | Link]] = [
-        ("Model", view.link("model", row["model"])),
+        ("Model", view.link("model", row["model"]) if row["model"] else "None: it rests on marks"),
         *((label, display.day(terms[name])) for name, label in _DATES.items() if terms.get(name)),
         *words.facts(contract, digits=10),
     ]

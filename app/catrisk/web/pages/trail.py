@@ -10,13 +10,6 @@ from catrisk.web.tables import Column, Row, Table, id_column
 from catrisk.web.view import View
 
 _FILES_LISTED = 10
-_FITS = {
-    "sizes": "Event sizes",
-    "arrivals": "Arrivals",
-    "gumbel": "Index jumps",
-    "returns": "Volatility",
-    "smile": "Smile and returns",
-}
 
 
 def blocks(view: View, explained: Row) -> Iterator[Block]:
@@ -38,9 +31,9 @@ def _fits(view: View, explained: Row) -> Table:
     rows = [
         {
             "model": model,
-            "fit": _FITS[fit["type"]],
+            "fit": words.fit(fit["type"]),
             **_summary(fit),
-            "warnings": "; ".join(fit["warnings"]) or None,
+            "warnings": "; ".join(fit.get("warnings", ())) or None,
         }
         for model, fits in explained["fits"].items()
         for fit in fits.values()
@@ -65,9 +58,23 @@ def _summary(fit: Row) -> Row:
             }
         case "returns":
             return {"result": f"{display.percent(fit['model'])} a year", "sample": "Daily returns"}
-    years = f" in {display.number(fit['years'], 3)} years" if "years" in fit else ""
-    family = words.kind(fit["model"].get("type", "gumbel"))
-    return {"result": family, "sample": display.counted(fit["events"], "event") + years}
+        case "sizes" | "arrivals" | "gumbel":
+            years = f" in {display.number(fit['years'], 3)} years" if "years" in fit else ""
+            family = words.kind(fit["model"].get("type", "gumbel"))
+            return {"result": family, "sample": display.counted(fit["events"], "event") + years}
+        case "yearly_totals" | "block_maxima":
+            family = words.kind(fit["model"].get("type", "generalised_extreme_value"))
+            return {"result": family, "sample": display.counted(fit["years"], "year")}
+        case "development" | "reestimation":
+            volatility = display.percent(fit["model"]["volatility"])
+            return {
+                "result": f"Volatility {volatility}",
+                "sample": display.counted(fit["revisions"], "revision"),
+            }
+        case "backtest":
+            verdict = "Failed" if fit["failed"] else "Passed"
+            return {"result": verdict, "sample": display.counted(len(fit["years"]), "year")}
+    return {}
 
 
 def _data(view: View, explained: Row) -> Table:

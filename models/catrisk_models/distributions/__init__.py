@@ -1,1 +1,1 @@
-"""Probability laws of event sizes, arrivals and Lévy factors, as the engines need them."""
+"""Probability distributions of event sizes, arrivals and Lévy factors, as the engines need them."""

@@ -1,4 +1,4 @@
-"""The arrays that the laws and the exact engine pass around, and two operations that numpy lacks."""
+"""The arrays that the distributions and the exact engine pass around, and two operations that numpy lacks."""
 
 from typing import Any
 

@@ -142,7 +142,7 @@ class GammaMixed(Arrivals):
         return Regimes(chances, states, states, generating)
 
     def _rule(self, events: float) -> tuple[Array, Array]:
-        """A Gauss–Laguerre rule for the gamma draw that reproduces the law of the number of events."""
+        """A Gauss–Laguerre rule for the gamma draw that reproduces the distribution of the count."""
         from scipy.linalg import eigh_tridiagonal
 
         shape = 1 / self.dispersion
@@ -333,28 +333,30 @@ def _expm(matrices: Array) -> Array:
     return result if states <= 4 else result.transpose(1, 2, 0)
 
 
-def _markov(law: spec.MarkovModulated) -> Arrivals:
-    rates, generator = np.array(law.rates), np.array(law.generator)
+def _markov(given: spec.MarkovModulated) -> Arrivals:
+    rates, generator = np.array(given.rates), np.array(given.generator)
     if rates.min() == rates.max():
-        return Deterministic(lambda time: law.rates[0] * time)
+        return Deterministic(lambda time: given.rates[0] * time)
     np.fill_diagonal(generator, 0.0)
     np.fill_diagonal(generator, -generator.sum(axis=1))
-    if law.initial is not None:
-        return MarkovModulated(rates, generator, np.array(law.initial) / sum(law.initial))
+    if given.initial is not None:
+        return MarkovModulated(rates, generator, np.array(given.initial) / sum(given.initial))
     reached = np.linalg.matrix_power((generator != 0) | np.eye(rates.size, dtype=bool), rates.size)
     if not reached.all(axis=0).any():
-        raise InputError("losses.arrivals.initial: is required, as this chain has no single stationary law")
+        raise InputError(
+            "losses.arrivals.initial: is required, as this chain has no single stationary distribution"
+        )
     balance = np.vstack([generator.T[:-1] / np.abs(generator).max(), np.ones(rates.size)])
     stationary = np.linalg.solve(balance, np.eye(rates.size)[-1])
     return MarkovModulated(rates, generator, np.where(reached.all(axis=0), np.abs(stationary), 0.0))
 
 
-def _delayed_s(law: spec.DelayedS, time: float) -> float:
-    step, age = law.b * time, law.b * law.age
+def _delayed_s(given: spec.DelayedS, time: float) -> float:
+    step, age = given.b * time, given.b * given.age
     # 1 − (1 + x)e^(−x), whose terms cancel at a small x.
     fresh = step * step * (1 / 2 - step / 3 + step * step / 8) if step < 1e-4 else 0.0
     fresh = fresh or -math.expm1(-step) - step * math.exp(-step)
-    return law.a * math.exp(-age) * (fresh - age * math.expm1(-step))
+    return given.a * math.exp(-age) * (fresh - age * math.expm1(-step))
 
 
 def _inflection_s(a: float, b: float, beta: float, age: float, time: float) -> float:
@@ -362,21 +364,21 @@ def _inflection_s(a: float, b: float, beta: float, age: float, time: float) -> f
     return a * today * -math.expm1(-b * time) * (1 + beta) / (1 + beta * today) / (1 + beta * then)
 
 
-def arrivals_of(law: spec.Arrivals, new_year: float | None = None) -> Arrivals:
+def arrivals_of(given: spec.Arrivals, new_year: float | None = None) -> Arrivals:
     """`new_year` is when a yearly draw is next made, on the arrivals' own clock."""
-    match law:
+    match given:
         case spec.MarkovModulated():
-            return _markov(law)
-        case spec.NegativeBinomial() if law.dispersion > 1e-16 and law.rate > 0:
-            mixed = GammaMixed(law.rate, law.dispersion, law.growth or 0.0)
+            return _markov(given)
+        case spec.NegativeBinomial() if given.dispersion > 1e-16 and given.rate > 0:
+            mixed = GammaMixed(given.rate, given.dispersion, given.growth or 0.0)
             return mixed if new_year is None else YearlyGammaMixed(mixed, new_year)
         case spec.Poisson():
-            return Deterministic(lambda time: law.rate * time)
+            return Deterministic(lambda time: given.rate * time)
         case spec.LogLinear() | spec.NegativeBinomial():
-            return Deterministic(lambda time: law.rate * decayed_time(-(law.growth or 0.0), time))
+            return Deterministic(lambda time: given.rate * decayed_time(-(given.growth or 0.0), time))
         case spec.GoelOkumoto():
-            return Deterministic(partial(_inflection_s, law.a, law.b, 0.0, law.age))
+            return Deterministic(partial(_inflection_s, given.a, given.b, 0.0, given.age))
         case spec.InflectionS():
-            return Deterministic(partial(_inflection_s, law.a, law.b, law.beta, law.age))
+            return Deterministic(partial(_inflection_s, given.a, given.b, given.beta, given.age))
         case spec.DelayedS():
-            return Deterministic(partial(_delayed_s, law))
+            return Deterministic(partial(_delayed_s, given))

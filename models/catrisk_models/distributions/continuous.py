@@ -1,4 +1,4 @@
-"""The part of a size law that has a density."""
+"""The part of a severity that has a density."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from catrisk_models.distributions.panels import Panels
 
 @dataclass(frozen=True, eq=False)
 class Continuous:
-    """Panels, and slivers: the mass that lies too close to an end of the law, or too far out, for panels."""
+    """Panels, and slivers: the mass that lies too close to an end, or too far out, for panels."""
 
     panels: Panels
     sliver_sizes: Array

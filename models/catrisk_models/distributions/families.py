@@ -191,7 +191,7 @@ class GeneralisedInverseGaussian(Smooth):
 
 @dataclass
 class Pareto(Density):
-    """The generalised Pareto law of shape 0 or more; a negative shape makes it a `Beta`."""
+    """The generalised Pareto severity of shape 0 or more; a negative shape makes it a `Beta`."""
 
     shape: float
     scale: float
@@ -217,7 +217,7 @@ class Pareto(Density):
     def tail_moment(self, size: float, order: int) -> float:
         if order * self.shape >= 1:
             return math.inf
-        # This far out the law is a plain power.
+        # This far out the severity is a plain power.
         return float(self.survival(np.array(size))) * size**order / (1 - order * self.shape)
 
 

@@ -75,7 +75,7 @@ class Merged(Density):
     def _integrals(self) -> tuple[Array, Array]:
         """The series of the mass from a place to its panel's end, and the mass from each knot on."""
         series = -chebyshev.chebint(self.series, lbnd=1) * (np.diff(self.knots) / 2)
-        return series, np.append(chebyshev.chebval(-1.0, series)[::-1].cumsum()[::-1], 0.0)
+        return series, np.append(np.asarray(chebyshev.chebval(-1.0, series))[::-1].cumsum()[::-1], 0.0)
 
     def survival(self, size: Array) -> Array:
         (series, beyond), (panel, place) = self._integrals, self._place(size)
@@ -194,7 +194,8 @@ class _Mixture:
         edges = np.append(np.linspace(low, body, math.ceil((body - low) / 12) + 1)[:-1], edges)
         every = np.arange(self.a.size)
         pending = [(start, stop, every) for start, stop in zip(edges[-2::-1], edges[:0:-1], strict=True)]
-        starts, series, masses, error = [], [], [], 0.0
+        starts, series, masses = [], [], []
+        error = 0.0
         while pending:
             start, stop, rows = pending.pop()
             values, rows = self._values(start, stop, rows)
@@ -204,7 +205,9 @@ class _Mixture:
             if missed > _PANEL_ERROR and stop - start > 1e-6:
                 pending += [((start + stop) / 2, stop, rows), (start, (start + stop) / 2, rows)]
                 continue
-            starts, series, error = [*starts, start], [*series, terms], error + missed
+            starts.append(start)
+            series.append(terms)
+            error += missed
             masses.append(values @ _WEIGHTS * (stop - start) / 2)
             if len(starts) > _MAX_PANELS:
                 return {}

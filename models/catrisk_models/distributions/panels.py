@@ -70,7 +70,7 @@ class Panels:
         stop = np.minimum(self.stop[inside], reach + self.shift)
         parts = np.ceil((stop - start) / step).astype(int)
         if parts.sum() > _MAX_PANELS:
-            raise AccuracyError(f"the size law needs more than {_MAX_PANELS:,} quadrature panels")
+            raise AccuracyError(f"the severity needs more than {_MAX_PANELS:,} quadrature panels")
         for first in range(0, row.size, _BLOCK):
             block = slice(first, first + _BLOCK)
             for sizes, chances in self._rules(*_split(start[block], stop[block], row[block], parts[block])):

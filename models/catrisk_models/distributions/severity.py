@@ -27,7 +27,7 @@ _NONE, _ONE = np.empty(0), np.ones(1)
 
 @dataclass(frozen=True, eq=False)
 class Severity:
-    """A law of sizes, whose mass is below 1 where some events do not count.
+    """A severity of sizes, whose mass is below 1 where some events do not count.
 
     `sizes` and `chances` are the atoms, in rising order. `steps` are the sizes other than zero at which
     the density starts or ends abruptly.
@@ -37,7 +37,7 @@ class Severity:
     chances: Array
     steps: Array
     density: Continuous | Smooth | None
-    """A smooth density is the whole law. It has closed forms, so it is cut into panels only on demand."""
+    """A smooth density is the whole severity. It has closed forms, so it gets panels only on demand."""
 
     def __post_init__(self) -> None:
         hold(self.sizes, self.chances, self.steps)

@@ -1,6 +1,6 @@
-"""Chao's approximation: a gamma, lognormal or Weibull law of like mean and variance replaces the total loss.
+"""Chao's approximation: a gamma, lognormal or Weibull of like mean and variance replaces the total loss.
 
-The `error` that comes with a price covers the integration over that law and nothing else. How far the law
+The `error` that comes with a price covers the integration over that distribution and nothing else. How far it
 is from the true one is not known here: compare with the exact engine to see it.
 """
 
@@ -39,18 +39,18 @@ _NO_LOSSES = Losses(arrivals=Poisson(rate=0.0), severity=Fixed(size=1.0))
 def approximate_price(request: Request) -> tuple[float, float]:
     """The approximate price, and the error of computing it (not of approximating)."""
     contract, model = request.instrument, request.model
-    law = request.engine.law if isinstance(request.engine, Moments) else Moments().law
+    form = request.engine.law if isinstance(request.engine, Moments) else Moments().law
     try:
         with np.errstate(all="ignore"):
             match contract, model:
                 case spec.EuropeanOption() | spec.CatEquityPut(), CatEquity():
-                    value, error = _on_share(contract, model, request, law)
-                case spec.ExcessOfLoss(), _:
-                    raise _meaningless("instrument.type: a total loss does not tell the size of each event")
+                    value, error = _on_share(contract, model, request, form)
                 case spec.LayerContract(), LossIndex():
-                    value, error = _on_layer(contract, model, request, law)
+                    value, error = _on_layer(contract, model, request, form)
                 case spec.IndexContract(), LossIndex():
-                    value, error = _on_index(contract, model, request, law)
+                    value, error = _on_index(contract, model, request, form)
+                case _, LossIndex():
+                    raise _meaningless(f"instrument.type: a total loss does not settle the {contract.type}")
                 case _:
                     raise _meaningless(f"model.type: {model.type} has no total loss")
     except (OverflowError, ZeroDivisionError):
@@ -67,9 +67,9 @@ def _meaningless(reason: str) -> InputError:
 
 @dataclass(frozen=True)
 class _Total:
-    """The law that stands in for a total loss, as a rising function of a standard normal score."""
+    """The distribution that stands in for a total loss, as a rising function of a standard normal score."""
 
-    law: str
+    form: str
     mean: float
     variance: float
 
@@ -77,7 +77,7 @@ class _Total:
         if not self.variance:
             return lambda scores: np.full_like(scores, self.mean)
         spread = self.variance / self.mean / self.mean
-        if self.law == "gamma":
+        if self.form == "gamma":
             return lambda scores: (
                 (self.mean * spread)
                 * np.where(
@@ -87,7 +87,7 @@ class _Total:
                 )
             )
         log_spread = math.log1p(spread)
-        if self.law == "lognormal":
+        if self.form == "lognormal":
             return lambda scores: self.mean * np.exp(math.sqrt(log_spread) * scores - log_spread / 2)
         power = optimize.brentq(
             lambda x: math.lgamma(1 + 2 * x) - 2 * math.lgamma(1 + x) - log_spread, 0, 1e3
@@ -118,7 +118,7 @@ class _Total:
         return np.array([value, error + scale * (found.error[0] + _AIM)])
 
 
-def _total(perils: tuple[Peril, ...], time: float, law: str, past: tuple[Severity, ...] = ()) -> _Total:
+def _total(perils: tuple[Peril, ...], time: float, form: str, past: tuple[Severity, ...] = ()) -> _Total:
     mean = mean_loss(perils, time) + sum(one.moment(1) for one in past)
     variance = sum(max(one.moment(2) - one.moment(1) ** 2, 0.0) for one in past)
     for peril in perils:
@@ -131,7 +131,7 @@ def _total(perils: tuple[Peril, ...], time: float, law: str, past: tuple[Severit
         raise _meaningless("model.losses.severity: the variance is infinite without a cap")
     if variance and mean <= 0:
         raise _meaningless("model.losses.severity: the mean is not positive")
-    return _Total(law, mean, variance)
+    return _Total(form, mean, variance)
 
 
 def _without_events(request: Request, contract: spec.Contract, **columns: Array) -> Array:
@@ -141,7 +141,7 @@ def _without_events(request: Request, contract: spec.Contract, **columns: Array)
 
 
 def _on_share(
-    option: spec.EuropeanOption | spec.CatEquityPut, model: CatEquity, request: Request, law: str
+    option: spec.EuropeanOption | spec.CatEquityPut, model: CatEquity, request: Request, form: str
 ) -> Array:
     market, expiry, drop = request.market, option.expiry, model.drop
     level, plain = -math.inf, option
@@ -164,12 +164,12 @@ def _on_share(
 
     log_moneyness = np.log(spot / option.strike / discount(market.rate, model.short_rate, expiry))
     at_the_money = (lift + log_moneyness - (market.dividend_yield or 0.0) * expiry) / drop if drop else 0.0
-    return _total(perils, expiry, law).expect(payoff, [level, at_the_money], option.strike)
+    return _total(perils, expiry, form).expect(payoff, [level, at_the_money], option.strike)
 
 
-def _on_index(contract: spec.IndexContract, model: LossIndex, request: Request, law: str) -> Array:
+def _on_index(contract: spec.IndexContract, model: LossIndex, request: Request, form: str) -> Array:
     terms, accrued = cast(IndexTerms, terms_of(contract)), request.market.accrued_loss or 0.0
-    total, parity = _total(covered_perils(contract, model), contract.cover[1], law), np.zeros(2)
+    total, parity = _total(covered_perils(contract, model), contract.cover[1], form), np.zeros(2)
     if slope := terms.final_slope:
         # What grows with the index is linear in the loss, which spares integrating over the tail.
         levels = sorted({0.0, *terms.levels})
@@ -191,7 +191,7 @@ def _on_index(contract: spec.IndexContract, model: LossIndex, request: Request, 
     return parity + total.expect(payoff, [level - accrued for level in terms.levels], terms.scale)
 
 
-def _on_layer(contract: spec.LayerContract, model: LossIndex, request: Request, law: str) -> Array:
+def _on_layer(contract: spec.LayerContract, model: LossIndex, request: Request, form: str) -> Array:
     if contract.basis == "occurrence":
         raise _meaningless("instrument.basis: a total loss does not tell the size of each occurrence")
     terms, market = cast(WriteDownTerms[Any], terms_of(contract)), request.market
@@ -214,7 +214,7 @@ def _on_layer(contract: spec.LayerContract, model: LossIndex, request: Request, 
     safe, at_risk = terms.present_values(partial(discount, market.rate, model.short_rate))
     value = np.array([safe + at_risk.pop(0.0, 0.0) * (1 - terms.share_lost(terms.today(market))), 0.0])
     for time, amount in at_risk.items():
-        value += [amount, abs(amount)] * _total(perils, time, law, developing).expect(
+        value += [amount, abs(amount)] * _total(perils, time, form, developing).expect(
             left, kinks.tolist(), 1.0
         )
     return value

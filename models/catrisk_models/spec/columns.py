@@ -56,7 +56,8 @@ class Column(Sequence[float]):
         return tuple(self.array[index].tolist()) if isinstance(index, slice) else float(self.array[index])
 
     def __iter__(self) -> Iterator[float]:
-        return iter(self.array.tolist())
+        values: list[float] = self.array.tolist()
+        return iter(values)
 
     def __add__(self, other: Sequence[float]) -> tuple[float, ...]:
         return (*self, *other)

@@ -1,7 +1,7 @@
 """A layer that resets every risk year, while what it has lost adds up.
 
 Each year's loss to the layer is put on a lattice without changing its mean, and the years are convolved.
-Where the intensity is random, years are independent only given its hidden regime, so the law is carried
+Where the intensity is random, years are independent only given its hidden regime, so the total is carried
 by regime.
 """
 
@@ -47,7 +47,7 @@ class RiskYear:
 
 
 class _Years:
-    """The perils' regimes taken together, and the law of the losses within one risk year."""
+    """The perils' regimes taken together, and the distribution of the losses within one risk year."""
 
     def __init__(self, perils: tuple[Peril, ...], resets: tuple[float, ...]) -> None:
         self.perils = perils

@@ -98,7 +98,7 @@ def common_unit(amounts: Array) -> float:
 
 @remembered(256)
 def lattice_unit(severity: Severity, reach: float) -> float:
-    """The common unit of a law's atoms up to `reach`, or 0 if there is none."""
+    """The common unit of a severity's atoms up to `reach`, or 0 if there is none."""
     sizes = severity.sizes[(severity.sizes > 0) & (severity.sizes <= reach)]
     return common_unit(sizes) if sizes.size else 0.0
 

@@ -3,45 +3,16 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
-from catrisk_models.distributions.perils import peril_of, seasonal_time
-from catrisk_models.engines.exact.equity import trigger_loss
+from catrisk_models.distributions.perils import seasonal_time
+from catrisk_models.engines.exact.family import family_of
 from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex, LossIndex
 from catrisk_models.spec.instruments import (
-    CatEquityPut,
-    CatFutureOption,
     Coupon,
-    ExcessOfLoss,
     IndexContract,
-    IndexPayoff,
-    LayerContract,
-    Trigger,
 )
 from catrisk_models.spec.losses import Losses, Premium
 from catrisk_models.spec.market import ZeroCurve
 from catrisk_models.spec.request import Request
-
-TRIGGERS = ("strike", "lower", "upper", "attachment", "exhaustion")
-"""The totals at which a contract's payoff bends or jumps."""
-
-_LOSS_AMOUNTS = (*TRIGGERS, "premium", "franchise", "event_deductible", "event_cap", "aggregate_deductible")
-
-
-def pinned(request: Request) -> Request:
-    """The same request with its dates listed and its trigger as an amount, so that no bump moves them."""
-    contract, model = request.instrument, request.model
-    if (
-        isinstance(contract, CatEquityPut)
-        and isinstance(model, CatEquity)
-        and contract.trigger.events is None
-    ):
-        contract = contract.replace(trigger=Trigger.model_construct(loss=trigger_loss(contract, model)))
-    if coupons := getattr(contract, "schedule", None):
-        contract = contract.replace(coupons=coupons, coupon=0.0, floating=False, coupon_times=None)
-    if isinstance(contract, LayerContract) and contract.basis == "annual":
-        contract = contract.replace(reset_times=contract.risk_year_ends)
-    return request.replace(instrument=contract)
 
 
 def volatility_of(request: Request) -> float | None:
@@ -49,7 +20,7 @@ def volatility_of(request: Request) -> float | None:
     model = request.model
     if isinstance(model, CatEquity):
         return model.volatility
-    part = model.reestimation if isinstance(model, LossIndex) else model.correction
+    part = model.reestimation if isinstance(model, LossIndex) else getattr(model, "correction", None)
     return part.volatility if part and isinstance(request.instrument, IndexContract) else None
 
 
@@ -129,42 +100,20 @@ def _nearer(coupon: Coupon, step: float) -> Coupon:
 
 
 def size(request: Request, step: float) -> Request:
-    """Every future event e^step times as large, by restating the contract in a unit that much larger."""
-    contract, model, market, growth = request.instrument, request.model, request.market, math.exp(step)
-    if isinstance(model, ExponentialIndex):
-        jump = model.jump.replace(location=model.jump.location * growth, scale=model.jump.scale * growth)
-        return request.replace(model=model.replace(jump=jump))
-    market = market.replace(accrued_loss=(market.accrued_loss or 0.0) / growth)
+    """Every future event e^step times as large. A price in units of loss comes out that much too small."""
+    market, growth = request.market, math.exp(step)
+    contract, model = family_of(request).with_larger_events(request.instrument, request.model, growth)
+    if market.accrued_loss:
+        market = market.replace(accrued_loss=market.accrued_loss / growth)
     if past := market.past_events:
         market = market.replace(past_events=tuple(event.replace(loss=event.loss / growth) for event in past))
-    if isinstance(model, CatEquity):
-        if isinstance(contract, CatEquityPut) and (loss := contract.trigger.loss) is not None:
-            contract = contract.replace(trigger=contract.trigger.replace(loss=loss / growth))
-        return request.replace(
-            instrument=contract, model=model.replace(drop=model.drop * growth), market=market
-        )
-    amounts: dict[str, object] = {
-        name: amount / growth for name in _LOSS_AMOUNTS if (amount := getattr(contract, name, None))
-    }
-    if isinstance(contract, CatFutureOption):
-        del amounts["strike"]
-    elif isinstance(contract, ExcessOfLoss):
-        amounts["limit"] = contract.limit / growth
-    elif isinstance(contract, IndexPayoff):
-        amounts["levels"] = tuple(level / growth for level in contract.levels)
-        amounts["final_slope"] = contract.final_slope * growth
-    if isinstance(contract, LayerContract) and contract.franchise and _is_an_atom(contract.franchise, model):
-        del amounts["franchise"]
-    return request.replace(instrument=contract.replace(**amounts), market=market)
-
-
-def _is_an_atom(amount: float, model: LossIndex) -> bool:
-    """Whether events of just this size would stop counting if they were any smaller."""
-    return any(np.isclose(peril_of(one).severity.sizes, amount, 1e-3, 0).any() for one in model.perils)
+    return request.replace(instrument=contract, model=model, market=market)
 
 
 def _each_peril(request: Request, change: Callable[[Losses], Losses]) -> Request:
     model = request.model
-    if isinstance(model, ExponentialIndex):
-        return request
-    return request.replace(model=model.replace(losses=tuple(map(change, model.perils))))
+    return (
+        request.replace(model=model.with_perils(change))
+        if isinstance(model, CatEquity | LossIndex)
+        else request
+    )

@@ -1,4 +1,4 @@
-"""The law of the total loss L, by filtered inversion of its Laplace transform.
+"""The distribution of the total loss L, by filtered inversion of its Laplace transform.
 
 A question about L near x is answered at a level whose top is just above x, from the events up to half
 as large again, so a heavy tail is never represented.
@@ -31,7 +31,7 @@ Aim = Array | float
 FIRST_COUNT = 256
 _MOST_BEFORE_LATTICE = 2**16
 _MAX_LATTICE_CASES = 64
-"""The most cases for which a staircase is counted step by step."""
+"""The most cases for which a lattice is counted step by step."""
 _MAX_CELLS = 2**22
 _FEW_ATOMS = 5
 _EFFORTS = ((2**10, 0), (2**12, 0), (2**13, 3e5), (2**14, 3e6), (2**16, 3e6), (2**16, 2e7), (2**18, 2e7))
@@ -222,7 +222,7 @@ class Compound(Paths):
         return Estimate(value[:, 0], error[:, 0])
 
     def _by_steps(self, amount: float, aim: Aim) -> Estimate:
-        """P(L ≤ amount) by case, from the staircase of the atoms and the smoother law of the other paths."""
+        """P(L ≤ amount) by case, from the atoms on their lattice and the smoother other paths."""
         if amount not in self._on_lattice:
             value, error = lattice_probability(self.severities, self.functions, self.effort, amount)
             if self.mix is not None:

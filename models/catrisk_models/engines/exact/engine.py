@@ -1,19 +1,14 @@
 """The exact engine's door: a request at one point or many, priced and held to the tolerance."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from catrisk_models.distributions.arrays import Array
-from catrisk_models.engines.exact.equity import value_equity
-from catrisk_models.engines.exact.excess_of_loss import value_excess_of_loss
-from catrisk_models.engines.exact.exponential import value_on_exponential
-from catrisk_models.engines.exact.index import value_on_losses
+from catrisk_models.engines.exact.family import family_of
 from catrisk_models.engines.exact.inversion import TOLERANCE
-from catrisk_models.engines.exact.layers import value_layer
 from catrisk_models.engines.exact.points import Points, Valuation
 from catrisk_models.errors import AccuracyError
 from catrisk_models.spec.request import Request
@@ -24,16 +19,6 @@ BATCH_FIELDS = frozenset(
 """The fields of an instrument or market that a batch may vary."""
 
 TOO_EXTREME = "the request's numbers are too extreme for floating point"
-
-_BY_FAMILY: dict[tuple[str, str | None], Callable[[Any, Any, Points], Valuation]] = {
-    ("cat_equity", None): value_equity,
-    ("exponential_index", None): value_on_exponential,
-    ("loss_index", None): value_on_losses,
-    ("loss_index", "cat_bond"): value_layer,
-    ("loss_index", "ilw"): value_layer,
-    ("loss_index", "excess_of_loss"): value_excess_of_loss,
-}
-"""By type of model and of contract. None stands for the model's other contracts."""
 
 
 class Batch(NamedTuple):
@@ -47,13 +32,10 @@ class Batch(NamedTuple):
 def valuation(points: Points) -> Valuation:
     """Prices with whatever errors they reach."""
     contract, model = points.request.instrument, points.request.model
-    value = _BY_FAMILY.get((model.type, contract.type)) or _BY_FAMILY.get((model.type, None))
-    if value is None:
-        raise TypeError(f"no transform prices a {model.type} model")
     try:
         # Overflow in a moment that is only being tried out is ordinary; one that matters spoils the error.
         with np.errstate(all="ignore"):
-            return value(contract, model, points)
+            return family_of(points.request).value(contract, model, points)
     except (OverflowError, ZeroDivisionError) as error:
         raise AccuracyError(TOO_EXTREME) from error
 
@@ -72,7 +54,7 @@ def price_batch(request: Request, **columns: ArrayLike) -> Batch:
 def _judged(request: Request, valued: Valuation) -> Batch:
     prices, errors, scale = valued
     sizes = np.abs(prices)
-    # The least error also covers the quadrature and rounding of the laws themselves.
+    # The least error also covers the quadrature and rounding of the distributions themselves.
     errors = np.maximum(errors + 1e-14 * sizes, scale * (1e-9 if request.instrument.expiry else 1e-15))
     # A call far in the money cannot have more digits than floating point does.
     allowed = TOLERANCE * np.maximum(scale, 1e-4 * sizes)

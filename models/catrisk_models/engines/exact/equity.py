@@ -1,6 +1,7 @@
 """Options on a share that falls at each catastrophe."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from catrisk_models.distributions.perils import mean_loss, perils_of
 from catrisk_models.distributions.severity import TIE
 from catrisk_models.engines.exact.compound import compound_of
 from catrisk_models.engines.exact.factor_puts import factor_puts
+from catrisk_models.engines.exact.family import Family, relative_step
 from catrisk_models.engines.exact.fourier import LogDistribution, fourier_puts
 from catrisk_models.engines.exact.inversion import AIM, SAFETY, Estimate
 from catrisk_models.engines.exact.points import Points, Valuation
@@ -25,35 +27,66 @@ from catrisk_models.engines.exact.triggers import (
 from catrisk_models.errors import InputError
 from catrisk_models.rates import discount, forward_variance
 from catrisk_models.spec.dynamics import CatEquity
-from catrisk_models.spec.instruments import CatEquityPut, EuropeanOption
+from catrisk_models.spec.instruments import CatEquityPut, EuropeanOption, Trigger
 from catrisk_models.spec.market import Market
+from catrisk_models.spec.request import Request
+
+ShareOption = EuropeanOption | CatEquityPut
 
 
-def value_equity(option: EuropeanOption | CatEquityPut, model: CatEquity, points: Points) -> Valuation:
-    market, expiry, strikes = points.request.market, option.expiry, points["strike"]
-    present = discount(market.rate, model.short_rate, expiry)
-    forwards = points["spot"] * (math.exp(-(market.dividend_yield or 0.0) * expiry) / present)
-    factor = Factor.of(model, expiry, forward_variance(model.volatility, model.short_rate, expiry))
-    period = option.cover if isinstance(option, CatEquityPut) else None
-    shocks = shocks_of(perils_of(model.perils, expiry), model.drop, expiry, period)
-    law = _triggered(option, model, market, shocks) if isinstance(option, CatEquityPut) else shocks
-    log_strikes = np.log(strikes / forwards)
-    if law is None:
-        puts, error = np.zeros((2, points.size))
-    elif shocks.effort and any(shocks.kappas):
-        puts, error = _puts(law, factor, log_strikes)
-    elif law is shocks:
-        puts, error = factor_puts(factor, log_strikes)
-    else:
-        (puts, error), chance = factor_puts(factor, log_strikes), _chance(law, shocks)
-        puts, error = puts * chance.value, error + chance.error
-    error = error + sum(2 * peril.events(expiry) * peril.severity.misplaced for peril in shocks.perils)
-    puts = np.minimum(np.maximum(puts, 0.0), 1.0) * strikes
-    if isinstance(option, EuropeanOption):
-        puts = np.maximum(puts, strikes - forwards)
-        if option.right == "call":
-            puts = np.minimum(puts - (strikes - forwards), forwards)
-    return Valuation(present * puts, present * strikes * error, strikes)
+class _OnShare(Family[ShareOption, CatEquity]):
+    def value(self, contract: ShareOption, model: CatEquity, points: Points) -> Valuation:
+        market, expiry, strikes = points.request.market, contract.expiry, points["strike"]
+        present = discount(market.rate, model.short_rate, expiry)
+        forwards = points["spot"] * (math.exp(-(market.dividend_yield or 0.0) * expiry) / present)
+        factor = Factor.of(model, expiry, forward_variance(model.volatility, model.short_rate, expiry))
+        period = contract.cover if isinstance(contract, CatEquityPut) else None
+        shocks = shocks_of(perils_of(model.perils, expiry), model.drop, expiry, period)
+        distribution = (
+            _triggered(contract, model, market, shocks) if isinstance(contract, CatEquityPut) else shocks
+        )
+        log_strikes = np.log(strikes / forwards)
+        if distribution is None:
+            puts, error = np.zeros((2, points.size))
+        elif shocks.effort and any(shocks.kappas):
+            puts, error = _puts(distribution, factor, log_strikes)
+        elif distribution is shocks:
+            puts, error = factor_puts(factor, log_strikes)
+        else:
+            (puts, error), chance = factor_puts(factor, log_strikes), _chance(distribution, shocks)
+            puts, error = puts * chance.value, error + chance.error
+        error = error + sum(2 * peril.events(expiry) * peril.severity.misplaced for peril in shocks.perils)
+        puts = np.minimum(np.maximum(puts, 0.0), 1.0) * strikes
+        if isinstance(contract, EuropeanOption):
+            puts = np.maximum(puts, strikes - forwards)
+            if contract.right == "call":
+                puts = np.minimum(puts - (strikes - forwards), forwards)
+        return Valuation(present * puts, present * strikes * error, strikes)
+
+    def with_larger_events(
+        self, contract: ShareOption, model: CatEquity, growth: float
+    ) -> tuple[ShareOption, CatEquity]:
+        if isinstance(contract, CatEquityPut) and (loss := contract.trigger.loss) is not None:
+            contract = contract.replace(trigger=contract.trigger.replace(loss=loss / growth))
+        return contract, model.replace(drop=model.drop * growth)
+
+    def triggers(self, contract: ShareOption) -> Sequence[float]:
+        return [contract.trigger.loss or 0.0] if isinstance(contract, CatEquityPut) else []
+
+    def is_sharp(self, contract: ShareOption) -> bool:
+        return isinstance(contract, CatEquityPut) and contract.trigger.events is None
+
+    def pinned(self, contract: ShareOption, model: CatEquity) -> ShareOption:
+        if isinstance(contract, CatEquityPut) and self.is_sharp(contract):
+            return contract.replace(trigger=Trigger.model_construct(loss=trigger_loss(contract, model)))
+        return contract
+
+    def level_step(self, contract: ShareOption, model: CatEquity, request: Request) -> float:
+        variance = forward_variance(model.volatility, model.short_rate, contract.expiry)
+        return (request.market.spot or 0.0) * relative_step(variance)
+
+
+FAMILY = _OnShare()
 
 
 def trigger_loss(put: CatEquityPut, model: CatEquity) -> float:
@@ -91,15 +124,15 @@ def _triggered(put: CatEquityPut, model: CatEquity, market: Market, shocks: Shoc
     return enough_loss(shocks, level, slack) if may_count else None
 
 
-def _puts(law: LogDistribution, factor: Factor, log_strikes: Array) -> Estimate:
+def _puts(distribution: LogDistribution, factor: Factor, log_strikes: Array) -> Estimate:
     """A table's many sums may keep the plain inversion from its aim, and there is then another way."""
-    if not isinstance(law, EnoughLoss):
-        return fourier_puts(law, factor, log_strikes)
-    shocks, ways = law.shocks, [partial(fourier_puts, law, factor)]
+    if not isinstance(distribution, EnoughLoss):
+        return fourier_puts(distribution, factor, log_strikes)
+    shocks, ways = distribution.shocks, [partial(fourier_puts, distribution, factor)]
     atoms = sum(severity.sizes.size for severity in shocks.severities)
     if atoms > 2 and not shocks.random and not any(severity.lowest for severity in shocks.severities):
-        is_hard = compound_of(shocks.counted, (shocks.expiry,)).is_hard_to_list(law.level)
-        ways.insert(0 if is_hard else 1, partial(_puts_on_steps, law, factor))
+        is_hard = compound_of(shocks.counted, (shocks.expiry,)).is_hard_to_list(distribution.level)
+        ways.insert(0 if is_hard else 1, partial(_puts_on_steps, distribution, factor))
     puts, error = ways[0](log_strikes)
     if ways[1:] and (at := np.flatnonzero(~(error <= 2 * AIM))).size:
         second = ways[1](log_strikes[at])
@@ -108,21 +141,23 @@ def _puts(law: LogDistribution, factor: Factor, log_strikes: Array) -> Estimate:
     return Estimate(puts, error)
 
 
-def _puts_on_steps(law: EnoughLoss, factor: Factor, log_strikes: Array) -> Estimate:
-    shocks, exceeded = law.shocks, _chance(law, law.shocks)
-    discrete = EnoughDiscreteLoss(shocks, law.level, law.slack, 1 - exceeded.value.item())
+def _puts_on_steps(distribution: EnoughLoss, factor: Factor, log_strikes: Array) -> Estimate:
+    shocks, exceeded = distribution.shocks, _chance(distribution, distribution.shocks)
+    discrete = EnoughDiscreteLoss(shocks, distribution.level, distribution.slack, 1 - exceeded.value.item())
     puts, error = fourier_puts(discrete, factor, log_strikes)
-    at_level = factor_puts(factor, log_strikes - shocks.compensation + shocks.drop * law.level).value
+    at_level = factor_puts(factor, log_strikes - shocks.compensation + shocks.drop * distribution.level).value
     return Estimate(puts, error + (1.0 if shocks.has_uncounted else at_level) * exceeded.error)
 
 
-def _chance(law: LogDistribution, shocks: Shocks) -> Estimate:
-    """The probability of the paths that `law` covers."""
-    if isinstance(law, EnoughLoss) and not any(severity.lowest for severity in shocks.severities):
-        below = compound_of(shocks.counted, (shocks.expiry,)).below(np.array([law.level]), slack=law.slack)
+def _chance(distribution: LogDistribution, shocks: Shocks) -> Estimate:
+    """The probability of the paths that `distribution` covers."""
+    if isinstance(distribution, EnoughLoss) and not any(severity.lowest for severity in shocks.severities):
+        below = compound_of(shocks.counted, (shocks.expiry,)).below(
+            np.array([distribution.level]), slack=distribution.slack
+        )
         return Estimate(1 - below.value[0], below.error[0])
-    for detail in range(law.max_detail(1) + 1):
-        rows, noise = law.line(0.0, 1.0, 1, detail)
+    for detail in range(distribution.max_detail(1) + 1):
+        rows, noise = distribution.line(0.0, 1.0, 1, detail)
         error = SAFETY * np.hypot(rows[1::2].real, rows[2::2].real).max(axis=0, initial=0.0) + noise
         if error <= AIM:
             break

@@ -1,5 +1,7 @@
 """A reinsurance layer with reinstatements. Its payoff is piecewise linear in the total loss to the layer."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from catrisk_models.contracts import SoFar
@@ -9,6 +11,7 @@ from catrisk_models.distributions.severity import Severity
 from catrisk_models.engines.exact.atoms import most_events
 from catrisk_models.engines.exact.compound import compound_of
 from catrisk_models.engines.exact.covered import covered_perils, past_losses, summed, with_severities
+from catrisk_models.engines.exact.family import Family, restated
 from catrisk_models.engines.exact.inversion import AIM
 from catrisk_models.engines.exact.points import Points, Valuation
 from catrisk_models.rates import discount
@@ -17,10 +20,29 @@ from catrisk_models.spec.instruments import ExcessOfLoss
 from catrisk_models.spec.market import Market
 
 
-def value_excess_of_loss(contract: ExcessOfLoss, model: LossIndex, points: Points) -> Valuation:
-    present = discount(points.request.market.rate, model.short_rate, contract.expiry)
-    value, error = np.array([_expected(layer, model, market) for layer, market in points.each(contract)]).T
-    return Valuation(present * value, present * error, max(contract.limit, contract.premium))
+class _Reinsurance(Family[ExcessOfLoss, LossIndex]):
+    def value(self, contract: ExcessOfLoss, model: LossIndex, points: Points) -> Valuation:
+        present = discount(points.request.market.rate, model.short_rate, contract.expiry)
+        value, error = np.array(
+            [_expected(layer, model, market) for layer, market in points.each(contract)]
+        ).T
+        return Valuation(present * value, present * error, max(contract.limit, contract.premium))
+
+    def with_larger_events(
+        self, contract: ExcessOfLoss, model: LossIndex, growth: float
+    ) -> tuple[ExcessOfLoss, LossIndex]:
+        return restated(contract, growth, "attachment", "limit", "aggregate_deductible", "premium"), model
+
+    def pays_losses(self, contract: ExcessOfLoss) -> bool:
+        return True
+
+    def triggers(self, contract: ExcessOfLoss) -> Sequence[float]:
+        return [
+            contract.aggregate_deductible + contract.limit * k for k in range(contract.reinstatements + 2)
+        ]
+
+
+FAMILY = _Reinsurance()
 
 
 def _expected(layer: ExcessOfLoss, model: LossIndex, market: Market) -> tuple[float, float]:
@@ -33,7 +55,7 @@ def _expected(layer: ExcessOfLoss, model: LossIndex, market: Market) -> tuple[fl
     perils = with_severities(covered_perils(layer, model), in_layer)
     certain, developing = summed(past_losses(market, model, layer.expiry, terms.counted, in_layer))
     certain += market.accrued_loss or 0.0
-    totals = layer.aggregate_deductible + layer.limit * np.arange(layer.reinstatements + 2)
+    totals = np.array(FAMILY.triggers(layer))
     slopes = 1 - layer.premium / layer.limit * np.array([*layer.reinstatement_rates, 0.0])
     bends = -np.diff(slopes, prepend=0.0, append=0.0)
     ahead = (bends != 0) & (totals > certain)

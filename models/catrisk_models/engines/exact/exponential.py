@@ -12,6 +12,7 @@ from catrisk_models.distributions.memory import remembered
 from catrisk_models.distributions.perils import MAX_EVENTS
 from catrisk_models.engines.exact.atoms import Atoms
 from catrisk_models.engines.exact.factor_puts import factor_puts
+from catrisk_models.engines.exact.family import Family, relative_step
 from catrisk_models.engines.exact.fourier import POWERS, LogDistribution, Transform, fourier_puts
 from catrisk_models.engines.exact.index import Index, value_on_index
 from catrisk_models.engines.exact.inversion import AIM, Estimate
@@ -21,6 +22,7 @@ from catrisk_models.errors import InputError
 from catrisk_models.rates import zero_rate
 from catrisk_models.spec.dynamics import ExponentialIndex
 from catrisk_models.spec.instruments import IndexContract
+from catrisk_models.spec.request import Request
 
 
 class _Jumps(LogDistribution):
@@ -80,26 +82,40 @@ class _ExponentialIndex(Index):
         return Estimate(np.maximum(value * strikes, strikes - self.forwards), error * strikes)
 
 
-def value_on_exponential(contract: IndexContract, model: ExponentialIndex, points: Points) -> Valuation:
-    expiry, period = contract.expiry, contract.cover[1] - contract.cover[0]
-    rate = zero_rate(points.request.market.rate, expiry)
-    # Either measure makes the index grow at the rate; without a correction it then stands still.
-    forwards = points["index_level"] * math.exp(rate * (expiry if model.correction else period))
-    factor = Factor(variance=model.correction.volatility**2 * expiry if model.correction else 0.0)
-    jumps = None
-    if period and (model.intensity or model.measure == "esscher"):
-        location, scale = model.jump.location, model.jump.scale
-        margin = _esscher_margin(model, rate) if model.measure == "esscher" else 1 - scale
-        if model.intensity:
-            log_events = math.log(model.intensity * period) + _log_tilted(model, margin)
-            if log_events > math.log(MAX_EVENTS):
-                raise InputError(
-                    f"model.intensity: the measure expects more than the limit of {MAX_EVENTS:,} jumps"
-                )
-            jumps = _jumps_of(math.exp(log_events), location, scale, margin)
-    return value_on_index(
-        contract, _ExponentialIndex(forwards, factor, jumps), points, math.exp(-rate * expiry)
-    )
+class _OnExponential(Family[IndexContract, ExponentialIndex]):
+    def value(self, contract: IndexContract, model: ExponentialIndex, points: Points) -> Valuation:
+        expiry, period = contract.expiry, contract.cover[1] - contract.cover[0]
+        rate = zero_rate(points.request.market.rate, expiry)
+        # Either measure makes the index grow at the rate; without a correction it then stands still.
+        forwards = points["index_level"] * math.exp(rate * (expiry if model.correction else period))
+        factor = Factor(variance=model.correction.volatility**2 * expiry if model.correction else 0.0)
+        jumps = None
+        if period and (model.intensity or model.measure == "esscher"):
+            location, scale = model.jump.location, model.jump.scale
+            margin = _esscher_margin(model, rate) if model.measure == "esscher" else 1 - scale
+            if model.intensity:
+                log_events = math.log(model.intensity * period) + _log_tilted(model, margin)
+                if log_events > math.log(MAX_EVENTS):
+                    raise InputError(
+                        f"model.intensity: the measure expects more than the limit of {MAX_EVENTS:,} jumps"
+                    )
+                jumps = _jumps_of(math.exp(log_events), location, scale, margin)
+        return value_on_index(
+            contract, _ExponentialIndex(forwards, factor, jumps), points, math.exp(-rate * expiry)
+        )
+
+    def with_larger_events(
+        self, contract: IndexContract, model: ExponentialIndex, growth: float
+    ) -> tuple[IndexContract, ExponentialIndex]:
+        jump = model.jump.replace(location=model.jump.location * growth, scale=model.jump.scale * growth)
+        return contract, model.replace(jump=jump)
+
+    def level_step(self, contract: IndexContract, model: ExponentialIndex, request: Request) -> float:
+        variance = model.correction.volatility**2 * contract.expiry if model.correction else 0.0
+        return (request.market.index_level or 0.0) * relative_step(variance)
+
+
+FAMILY = _OnExponential()
 
 
 def esscher_parameter(model: ExponentialIndex, rate: float) -> float:

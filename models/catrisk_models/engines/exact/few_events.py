@@ -75,7 +75,8 @@ class FewEvents:
         ]
         total = np.zeros((len(weights), count), complex)
         for first in range(0, count, step := max(_BLOCK // len(self.paths), 1)):
-            some, powers = slice(first, first + step), {(): np.ones(min(step, count - first), complex)}
+            some = slice(first, first + step)
+            powers: dict[Events, Array] = {(): np.ones(min(step, count - first), complex)}
             for path in self.paths[1:]:
                 powers[path] = powers[path[:-1]] * one[path[-1]][some]
             total[:, some] = weights @ np.array(list(powers.values()))

@@ -43,7 +43,7 @@ _FIRST_COUNT = 512
 class Transform(NamedTuple):
     """E[e^(zX)] along a line in the first row, and a bound on its rounding error.
 
-    A law that is itself found by an inversion adds pairs of rows, for the two parts of its upper band.
+    One that is itself found by an inversion adds pairs of rows, for the two parts of its upper band.
     """
 
     rows: Array
@@ -51,7 +51,7 @@ class Transform(NamedTuple):
 
 
 class LogDistribution(ABC):
-    """The law of X, or a part of it, such as that on the paths that meet a trigger."""
+    """The distribution of X, or a part of it, such as that on the paths that meet a trigger."""
 
     effort = 0.0
     """What magnifies rounding errors in the transform."""
@@ -63,7 +63,7 @@ class LogDistribution(ABC):
 
     @abstractmethod
     def transform(self, power: float, period: float, count: int, detail: int) -> Transform:
-        """At z = power + 2πik/period for k below `count`. More `detail` refines the law's own inversion."""
+        """At z = power + 2πik/period for k below `count`. More `detail` refines its own inversion."""
 
     def rounded(self, rows: Array) -> Transform:
         """A transform that has only the rounding error of an exponential."""
@@ -74,7 +74,7 @@ class LogDistribution(ABC):
         """Some values of X that have positive probability."""
 
     def spacing(self, period: float) -> float:
-        """How close together the spikes of the law may be; see `spike_spacing`."""
+        """How close together the spikes of the distribution may be; see `spike_spacing`."""
         return math.inf
 
     def max_detail(self, count: int) -> int:
@@ -101,9 +101,9 @@ class LogDistribution(ABC):
         return found
 
 
-def fourier_puts(law: LogDistribution, factor: Factor, log_strikes: Array) -> Estimate:
+def fourier_puts(distribution: LogDistribution, factor: Factor, log_strikes: Array) -> Estimate:
     """E[(1 − M·e^X/strike)⁺]: the put for each unit of its strike."""
-    log_moments, lowest = _lowest_log_strikes(factor, law.moments.tobytes(), law.effort)
+    log_moments, lowest = _lowest_log_strikes(factor, distribution.moments.tobytes(), distribution.effort)
     best = ((log_strikes[:, None] >= lowest) * _LINES).max(axis=1)
     # Most strikes share one line. Only where that is not enough does a strike move to its own best line,
     # whose shorter period resolves more with the same frequencies.
@@ -113,20 +113,24 @@ def fourier_puts(law: LogDistribution, factor: Factor, log_strikes: Array) -> Es
     pending = {(line, _FIRST_COUNT, 0): (lines == line).nonzero()[0] for line in set(lines.tolist())}
     while pending:
         (line, count, detail), at = pending.popitem()
-        sums = _Line(law, factor, float(POWERS[line]), count)
+        sums = _Line(distribution, factor, float(POWERS[line]), count)
         value[at], outer, inner, floor = sums.puts(log_strikes[at], detail, float(log_moments[line]))
         reducible = outer + inner
         error[at] = reducible + floor
         if reducible.max() <= AIM:
             continue
         failed, steps = (reducible > AIM) & (floor < 10 * AIM), defaultdict(list)
-        can_grow = not sums.whole and sums.count < law.max_count and detail <= law.max_detail(4 * sums.count)
+        can_grow = (
+            not sums.whole
+            and sums.count < distribution.max_count
+            and detail <= distribution.max_detail(4 * sums.count)
+        )
         for point, blurred in zip(at[failed].tolist(), (outer > inner)[failed].tolist(), strict=True):
             if blurred and best[point] > line:
                 steps[int(best[point]), count, detail].append(point)
             elif blurred and can_grow:
-                steps[line, min(4 * sums.count, law.max_count), detail].append(point)
-            elif not blurred and detail < law.max_detail(sums.count):
+                steps[line, min(4 * sums.count, distribution.max_count), detail].append(point)
+            elif not blurred and detail < distribution.max_detail(sums.count):
                 steps[line, count, detail + 1].append(point)
         for step, points in steps.items():
             pending[step] = np.append(pending.get(step, at[:0]), points)
@@ -141,7 +145,7 @@ def _lowest_log_strikes(factor: Factor, law_moments: bytes, effort: float) -> tu
     """
     own = factor.exponent(POWERS)
     log_moments = np.where(np.abs(own) < 300, own, np.inf) + np.frombuffer(law_moments)
-    # A root of something with mean 1 has a mean of at most 1, however extreme the law.
+    # A root of something with mean 1 has a mean of at most 1, however extreme the distribution.
     log_moments[0] = min(log_moments[0], 0.0)
     wrapped = ((log_moments + _WRAPPING) / POWERS).min(axis=1)
     magnified = (log_moments - max(7 - math.log1p(effort / 30), 1.0)) / POWERS
@@ -173,22 +177,27 @@ def _cut_off(factor: Factor, power: float) -> tuple[float, float]:
 class _Line:
     """The sum along one line: whole if the factor cuts it short, or else filtered and without its atoms."""
 
-    def __init__(self, law: LogDistribution, factor: Factor, power: float, count: int) -> None:
-        self.law, self.factor, self.power = law, factor, power
+    def __init__(self, distribution: LogDistribution, factor: Factor, power: float, count: int) -> None:
+        self.distribution, self.factor, self.power = distribution, factor, power
         self.period = DAMPING / power
         frequency, self.left = _cut_off(factor, power)
         needed = frequency * self.period / (2 * np.pi)
         if needed > 4 * count:
-            count = max(count, power_of_two(min(3 * self.period / law.spacing(self.period), law.max_count)))
-        self.whole = needed <= min(4 * count, law.max_count)
-        # Rounded up, so that a small change of volatility reuses the law's transform.
+            count = max(
+                count,
+                power_of_two(
+                    min(3 * self.period / distribution.spacing(self.period), distribution.max_count)
+                ),
+            )
+        self.whole = needed <= min(4 * count, distribution.max_count)
+        # Rounded up, so that a small change of volatility reuses the distribution's transform.
         self.count = 16 * math.ceil(needed / 16 + 0.1) if self.whole else count
 
     def puts(self, log_strikes: Array, detail: int, log_moment: float) -> tuple[Array, Array, Array, Array]:
-        """Values, and three parts of their error: this sum's, the law's own, and one that stays."""
-        law, power, period = self.law, self.power, self.period
-        line = law.line(power, period, self.count, detail)
-        ends = [law.line(end, 1.0, 1, detail) for end in (0.0, 1.0)]
+        """Values, and three parts of their error: this sum's, the distribution's own, and one that stays."""
+        distribution, power, period = self.distribution, self.power, self.period
+        line = distribution.line(power, period, self.count, detail)
+        ends = [distribution.line(end, 1.0, 1, detail) for end in (0.0, 1.0)]
         transform, (mass, mean) = line.rows, (end.rows.real for end in ends)
         payoff, gain = (_short_payoff if self.count <= 2048 else _payoff)(self.factor, power, self.count)
         growth = np.exp(-power * log_strikes)
@@ -197,7 +206,7 @@ class _Line:
             sums = evaluate(transform * payoff, -log_strikes / period) * growth
             value, outer = np.zeros(log_strikes.size), (self.left * math.exp(log_moment)) * growth
         else:
-            atoms, first = law.atoms(power, period, 4 * self.count), np.eye(len(transform), 1)
+            atoms, first = distribution.atoms(power, period, 4 * self.count), np.eye(len(transform), 1)
             damped = atoms.weights * np.exp(power * atoms.values)
             terms = (transform - first * spectra(-atoms.values / period, damped, self.count)) * payoff
             mass, mean = (

@@ -1,7 +1,7 @@
-"""P(L ≤ x) where x is itself a singular point of the law, by extrapolation from below.
+"""P(L ≤ x) where x is itself a singular point of the distribution, by extrapolation from below.
 
 A density such as a gamma's of small shape is infinite at zero, so a cap or a fixed size that lands on a
-trigger has a spike just above it that no blur resolves. Just below, the law is smooth.
+trigger has a spike just above it that no blur resolves. Just below, the distribution is smooth.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ _MARGIN = 4.0
 
 
 def is_smooth_before(severities: tuple[Severity, ...], amount: float, period: float, count: int) -> bool:
-    """Whether the law of the total is sure to have no singular point among the nodes below `amount`.
+    """Whether the distribution of the total is sure to have no singular point among the nodes below `amount`.
 
     Such points are multiples of the common unit of all the atoms and steps of the sizes.
     """

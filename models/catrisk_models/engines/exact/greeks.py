@@ -11,23 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from catrisk_models.contracts import terms_of
-from catrisk_models.contracts.index import FUTURE_CAP, FUTURE_UNIT
 from catrisk_models.distributions.perils import peril_of
 from catrisk_models.engines.exact import bumps
-from catrisk_models.engines.exact.engine import TOO_EXTREME, first_price, valuation
-from catrisk_models.engines.exact.index import revision_of
+from catrisk_models.engines.exact.engine import BATCH_FIELDS, TOO_EXTREME, first_price, valuation
+from catrisk_models.engines.exact.family import family_of
 from catrisk_models.engines.exact.points import Points, Valuation
 from catrisk_models.errors import AccuracyError
-from catrisk_models.rates import discount, forward_variance
+from catrisk_models.rates import discount
 from catrisk_models.spec.dynamics import CatEquity, ExponentialIndex, LossIndex
 from catrisk_models.spec.instruments import (
-    CatEquityPut,
-    CatFuture,
-    ExcessOfLoss,
     IndexContract,
-    IndexOption,
-    IndexSpread,
-    LayerContract,
 )
 from catrisk_models.spec.request import Request, market_fields
 
@@ -35,7 +28,7 @@ _NAMES = ("delta", "gamma", "vega", "theta", "rho", "frequency", "size", "accrue
 
 _FINE, _COARSE, _OVER_ATOMS = 1e-6, 1e-4, 2e-3
 _MANY_ATOMS = 1000
-_AMOUNTS = (*bumps.TRIGGERS, "premium", "accrued_loss", "spot", "index_level")
+_AMOUNTS = (*sorted(BATCH_FIELDS), "premium", "accrued_loss")
 
 
 class _Bump(NamedTuple):
@@ -50,15 +43,21 @@ def price_and_sensitivities(request: Request) -> tuple[float, float, dict[str, f
     """The price, its error, and the sensitivities that apply; `pricing.price` gives their units."""
     try:
         with np.errstate(all="ignore"):
-            return _differences(bumps.pinned(request))
+            contract = family_of(request).pinned(request.instrument, request.model)
+            return _differences(request.replace(instrument=contract))
     except (OverflowError, ZeroDivisionError) as error:
         raise AccuracyError(TOO_EXTREME) from error
 
 
 def _differences(request: Request) -> tuple[float, float, dict[str, float]]:
-    directions, step = _directions(request), _level_step(request)
+    directions, step = (
+        _directions(request),
+        family_of(request).level_step(request.instrument, request.model, request),
+    )
     levels = [bumps.level(request, side * step) for side in (-1, 1)] if step else []
-    stepped = [name for name in ("size", "accrued_loss") if name in directions and _is_discrete(request)]
+    stepped: list[str] = [
+        name for name in ("size", "accrued_loss") if name in directions and _is_discrete(request)
+    ]
     fine = {name: bump for name, bump in directions.items() if name not in stepped}
     moved = [bump.move(request, _FINE * bump.unit) for bump in fine.values()]
     batches = _batches([request, *moved, *levels])
@@ -100,9 +99,8 @@ def _differences(request: Request) -> tuple[float, float, dict[str, float]]:
 def _directions(request: Request) -> dict[str, _Bump]:
     """The bumps that need a price of their own."""
     contract, model = request.instrument, request.model
-    pays_losses = isinstance(contract, IndexOption | IndexSpread | ExcessOfLoss) and isinstance(
-        model, LossIndex
-    )
+    family = family_of(request)
+    pays_losses = family.pays_losses(contract)
     directions = {"frequency": _Bump(bumps.frequency, 1.0), "size": _Bump(bumps.size, -1.0, pays_losses)}
     if (volatility := bumps.volatility_of(request)) is not None:
         directions["vega"] = _Bump(bumps.volatility, volatility or 0.1)
@@ -111,7 +109,7 @@ def _directions(request: Request) -> dict[str, _Bump]:
     if getattr(contract, "coupons", None) or isinstance(model, ExponentialIndex):
         directions["rho"] = _Bump(bumps.rate, 1 / max(contract.expiry, 0.1))
     if not isinstance(contract, IndexContract) and "accrued_loss" in market_fields(contract, model.type):
-        directions["accrued_loss"] = _Bump(bumps.accrued_loss, -_room(request))
+        directions["accrued_loss"] = _Bump(bumps.accrued_loss, -family.room(contract, request))
     return directions
 
 
@@ -121,7 +119,7 @@ def _batches(requests: list[Request]) -> Iterator[tuple[list[int], Valuation]]:
     for index, request in enumerate(requests):
         fields = vars(request.instrument) | vars(request.market)
         shared = [value for name, value in fields.items() if name not in _AMOUNTS]
-        if isinstance(request.instrument, CatEquityPut):
+        if isinstance(request.model, CatEquity):
             shared.append(request.market.accrued_loss)
         key = tuple(one if isinstance(one, float) else (id(one),) for one in (request.model, *shared))
         batches.setdefault(key, []).append(index)
@@ -142,7 +140,7 @@ def _in_order(batches: Iterable[tuple[list[int], Valuation]]) -> list[float]:
 def _rho(request: Request, price: float, delta: float) -> float:
     """For a single payment. The rate discounts it, and carries a share's forward by the same factor."""
     contract, model = request.instrument, request.model
-    if isinstance(contract, CatFuture) or isinstance(model, ExponentialIndex):
+    if not (isinstance(model, CatEquity | LossIndex) and terms_of(contract).is_discounted):
         return 0.0
     # The logarithm of every discount factor is linear in the rate.
     before, after = (
@@ -153,52 +151,8 @@ def _rho(request: Request, price: float, delta: float) -> float:
 
 
 def _is_discrete(request: Request) -> bool:
-    """Whether a long table of sizes meets a sharp trigger. The slope is then that across many steps."""
-    contract, model = request.instrument, request.model
-    if isinstance(contract, CatEquityPut):
-        is_sharp = contract.trigger.events is None
-    else:
-        is_sharp = isinstance(contract, LayerContract) and not getattr(contract, "exhaustion", None)
-    if not is_sharp or isinstance(model, ExponentialIndex):
+    """Whether a long table of fixed sizes meets a sharp trigger. The slope is then that across many steps."""
+    model = request.model
+    if not (isinstance(model, CatEquity | LossIndex) and family_of(request).is_sharp(request.instrument)):
         return False
     return sum(peril_of(losses).severity.sizes.size for losses in model.perils) > _MANY_ATOMS
-
-
-def _room(request: Request) -> float:
-    """The distance from the accrued loss to the nearest amount at which the contract changes."""
-    contract = request.instrument
-    fields = {name: value for name, value in vars(contract).items() if value is not None}
-    if isinstance(contract, CatEquityPut):
-        amounts = [contract.trigger.loss or 0.0]
-    elif isinstance(contract, ExcessOfLoss):
-        amounts = [
-            contract.aggregate_deductible + contract.limit * k for k in range(contract.reinstatements + 2)
-        ]
-    elif premium := fields.get("premium"):
-        amounts = [FUTURE_CAP * premium, fields.get("strike", math.inf) * premium / FUTURE_UNIT]
-    else:
-        amounts = [fields[name] for name in bumps.TRIGGERS if name in fields] or list(fields["levels"])
-    accrued = float(terms_of(contract).today(request.market).accrued_loss)
-    return max(min(abs(amount - accrued) for amount in amounts), 1e-3 * accrued) or max(*amounts, 1.0)
-
-
-def _level_step(request: Request) -> float:
-    """A step in the spot or the index level that is well inside the price's own blur; 0 if it has neither."""
-    contract, model, market = request.instrument, request.model, request.market
-    if isinstance(model, CatEquity):
-        variance = forward_variance(model.volatility, model.short_rate, contract.expiry)
-        return (market.spot or 0.0) * _relative_step(variance)
-    if isinstance(model, ExponentialIndex):
-        variance = (bumps.volatility_of(request) or 0.0) ** 2 * contract.expiry
-        return (market.index_level or 0.0) * _relative_step(variance)
-    if not isinstance(contract, IndexContract):
-        return 0.0
-    variance = revision_of(contract, model)[0].variance
-    return max(
-        3e-4 * _room(request), (market.accrued_loss or 0.0) * _relative_step(variance) * bool(variance)
-    )
-
-
-def _relative_step(variance: float) -> float:
-    sd = min(math.sqrt(variance), 0.5)
-    return max(2e-3 * sd, min(1e-4, 5e-3 * sd), 1e-6) if sd else 1e-4

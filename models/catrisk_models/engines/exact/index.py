@@ -2,15 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
+from catrisk_models.contracts import terms_of
 from catrisk_models.contracts.index import FUTURE_CAP, FUTURE_UNIT, IndexTerms
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.levy import Factor
 from catrisk_models.distributions.perils import mean_loss
 from catrisk_models.engines.exact.compound import compound_of
 from catrisk_models.engines.exact.covered import covered_perils
+from catrisk_models.engines.exact.family import Family, relative_step, restated
 from catrisk_models.engines.exact.inversion import AIM, Estimate
 from catrisk_models.engines.exact.points import Points, Valuation, groups
 from catrisk_models.engines.exact.reestimation import reestimated_put
@@ -25,6 +29,7 @@ from catrisk_models.spec.instruments import (
     IndexPayoff,
     IndexSpread,
 )
+from catrisk_models.spec.request import Request
 
 _UNREVISED = Factor()
 
@@ -62,7 +67,7 @@ class SummedIndex(Index):
     def __init__(self, contract: IndexContract, model: LossIndex, accrued: Array) -> None:
         self.accrued, self.period = accrued, max(contract.period_end, 0.0)
         self.perils = covered_perils(contract, model)
-        self.law = compound_of(self.perils, (self.period,))
+        self.total = compound_of(self.perils, (self.period,))
         self.factor, self.growth = revision_of(contract, model)
 
     def mean(self) -> Array:
@@ -70,12 +75,12 @@ class SummedIndex(Index):
 
     def puts(self, strikes: Array, aims: Array | float = AIM) -> Estimate:
         if self.factor.is_constant:
-            value, error = self.law.shortfall(strikes / self.growth - self.accrued)
+            value, error = self.total.shortfall(strikes / self.growth - self.accrued)
             return Estimate(value[0] * self.growth, error[0] * self.growth)
         value, error = np.zeros((2, strikes.size))
         for at, aim in enumerate(np.broadcast_to(aims, strikes.shape).tolist()):
             if strike := float(strikes[at]) / self.growth:
-                value[at], error[at] = reestimated_put(self.law, self.factor, self.accrued[at], strike, aim)
+                value[at], error[at] = reestimated_put(self.total, self.factor, self.accrued[at], strike, aim)
         return Estimate(value * strikes, error * strikes)
 
     def put_spreads(self, lower: Array, upper: Array, aim: float | None = None) -> Estimate:
@@ -85,15 +90,38 @@ class SummedIndex(Index):
         widths, ends = upper - lower, upper / self.growth - self.accrued
         for (width,), at in groups(widths).items():
             if width:
-                (value[at],), (error[at],) = self.law.below(ends[at], width / self.growth, aim=aim or AIM)
+                (value[at],), (error[at],) = self.total.below(ends[at], width / self.growth, aim=aim or AIM)
         return Estimate(value * widths, error * widths)
 
 
-def value_on_losses(contract: IndexContract, model: LossIndex, points: Points) -> Valuation:
-    index = SummedIndex(contract, model, points["accrued_loss"])
-    return value_on_index(
-        contract, index, points, discount(points.request.market.rate, model.short_rate, contract.expiry)
-    )
+class _OnLosses(Family[IndexContract, LossIndex]):
+    def value(self, contract: IndexContract, model: LossIndex, points: Points) -> Valuation:
+        index = SummedIndex(contract, model, points["accrued_loss"])
+        return value_on_index(
+            contract, index, points, discount(points.request.market.rate, model.short_rate, contract.expiry)
+        )
+
+    def with_larger_events(
+        self, contract: IndexContract, model: LossIndex, growth: float
+    ) -> tuple[IndexContract, LossIndex]:
+        if isinstance(contract, IndexPayoff):
+            levels = tuple(level / growth for level in contract.levels)
+            return contract.replace(levels=levels, final_slope=contract.final_slope * growth), model
+        names = ("strike", "lower", "upper") if self.pays_losses(contract) else ("premium",)
+        return restated(contract, growth, *names), model
+
+    def pays_losses(self, contract: IndexContract) -> bool:
+        return isinstance(contract, IndexOption | IndexSpread)
+
+    def triggers(self, contract: IndexContract) -> Sequence[float]:
+        return [level for level in cast(IndexTerms, terms_of(contract)).levels if level] or [0.0]
+
+    def level_step(self, contract: IndexContract, model: LossIndex, request: Request) -> float:
+        variance, accrued = revision_of(contract, model)[0].variance, request.market.accrued_loss or 0.0
+        return max(3e-4 * self.room(contract, request), accrued * relative_step(variance) * bool(variance))
+
+
+FAMILY = _OnLosses()
 
 
 def value_on_index(contract: IndexContract, index: Index, points: Points, present: float) -> Valuation:

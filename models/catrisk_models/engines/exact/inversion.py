@@ -53,8 +53,8 @@ def atom_reach(top: float, period: float, count: int) -> float:
 def filters(count: int) -> Array:
     """Two rows of weights for `count` frequencies: a smooth cut-off, and its upper half alone.
 
-    The cut-off blurs a law by a kernel with Gaussian tails and no moments, so the blur does no harm
-    where the law is smooth, whatever it does elsewhere. The second row measures what harm is left. Its
+    The cut-off blurs a distribution by a kernel with Gaussian tails and no moments, so the blur does no harm
+    where that is smooth, whatever it does elsewhere. The second row measures what harm is left. Its
     sum over positive frequencies is complex, and the modulus cannot vanish by a lucky phase.
     """
     share = np.arange(count) / count

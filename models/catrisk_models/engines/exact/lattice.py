@@ -1,7 +1,7 @@
 """P(L ≤ x) on the paths that have only atoms, when their sums are too many to list.
 
-A long event table makes the law of L a staircase of millions of steps, each too high to blur. Its
-transform is then summed over every frequency of a lattice, a block at a time so that memory stays small.
+A long event table gives the distribution of L millions of steps, each too high to blur. Its transform is
+then summed over every frequency of a lattice, a block at a time so that memory stays small.
 """
 
 import math

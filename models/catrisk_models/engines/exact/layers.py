@@ -1,5 +1,6 @@
 """Bonds and warranties: payments weighted by the share of a layer that is expected to be left."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby, pairwise
@@ -10,7 +11,7 @@ import numpy as np
 from catrisk_models.contracts import terms_of
 from catrisk_models.contracts.base import exceeds
 from catrisk_models.contracts.write_down import WriteDownTerms
-from catrisk_models.distributions.perils import Peril
+from catrisk_models.distributions.perils import Peril, peril_of
 from catrisk_models.distributions.severity import TIE, Severity
 from catrisk_models.engines.exact.annual import RiskYear, annual_share_left
 from catrisk_models.engines.exact.compound import compound_of
@@ -22,6 +23,7 @@ from catrisk_models.engines.exact.covered import (
     summed,
     with_severities,
 )
+from catrisk_models.engines.exact.family import Family, restated
 from catrisk_models.engines.exact.inversion import AIM, Estimate
 from catrisk_models.engines.exact.nth_event import after_skipping, at_most
 from catrisk_models.engines.exact.points import Points, Valuation, groups
@@ -35,28 +37,57 @@ def _terms(contract: LayerContract) -> WriteDownTerms[Any]:
     return cast(WriteDownTerms[Any], terms_of(contract))
 
 
-def value_layer(contract: LayerContract, model: LossIndex, points: Points) -> Valuation:
-    terms, market = _terms(contract), points.request.market
-    safe, at_risk = terms.present_values(partial(discount, market.rate, model.short_rate))
-    # What is paid today is paid on today's estimates, which have not developed.
-    today = at_risk.pop(0.0, 0.0) if market.past_events else 0.0
-    at_risk = at_risk or {0.0: 0.0}
-    exposure = sum(map(abs, at_risk.values()))
-    times = tuple(sorted(at_risk))
-    weights = tuple(at_risk[time] / (exposure or 1.0) for time in times)
-    aim = AIM / max(exposure / terms.scale / 2, 1.0)
-    payments = _Payments(model, covered_perils(contract, model), times, weights, aim)
-    if contract.basis == "aggregate" and not market.past_events:
-        left, error = payments.on_many_totals(contract, points)
-    else:
-        left, error = np.array([payments.share_left(*point) for point in points.each(contract)]).T
-    most = 1 - points["written_down"]
-    gains, debts = sum(w for w in weights if w > 0), sum(w for w in weights if w < 0)
-    value = safe + exposure * np.minimum(np.maximum(left, most * debts), most * gains)
-    if today:
-        each = ((_terms(one), state) for one, state in points.each(contract))
-        value += today * (1 - np.array([one.share_lost(one.today(state)) for one, state in each]))
-    return Valuation(value, exposure * error, terms.scale)
+class _Layers(Family[LayerContract, LossIndex]):
+    def value(self, contract: LayerContract, model: LossIndex, points: Points) -> Valuation:
+        terms, market = _terms(contract), points.request.market
+        safe, at_risk = terms.present_values(partial(discount, market.rate, model.short_rate))
+        # What is paid today is paid on today's estimates, which have not developed.
+        today = at_risk.pop(0.0, 0.0) if market.past_events else 0.0
+        at_risk = at_risk or {0.0: 0.0}
+        exposure = sum(map(abs, at_risk.values()))
+        times = tuple(sorted(at_risk))
+        weights = tuple(at_risk[time] / (exposure or 1.0) for time in times)
+        aim = AIM / max(exposure / terms.scale / 2, 1.0)
+        payments = _Payments(model, covered_perils(contract, model), times, weights, aim)
+        if contract.basis == "aggregate" and not market.past_events:
+            left, error = payments.on_many_totals(contract, points)
+        else:
+            left, error = np.array([payments.share_left(*point) for point in points.each(contract)]).T
+        most = 1 - points["written_down"]
+        gains, debts = sum(w for w in weights if w > 0), sum(w for w in weights if w < 0)
+        value = safe + exposure * np.minimum(np.maximum(left, most * debts), most * gains)
+        if today:
+            each = ((_terms(one), state) for one, state in points.each(contract))
+            value += today * (1 - np.array([one.share_lost(one.today(state)) for one, state in each]))
+        return Valuation(value, exposure * error, terms.scale)
+
+    def with_larger_events(
+        self, contract: LayerContract, model: LossIndex, growth: float
+    ) -> tuple[LayerContract, LossIndex]:
+        names = ["attachment", "exhaustion", "event_deductible", "event_cap"]
+        # Events of just the franchise's size would stop counting if they were any smaller.
+        atoms = (peril_of(one).severity.sizes for one in model.perils)
+        if contract.franchise and not any(
+            np.isclose(sizes, contract.franchise, 1e-3, 0).any() for sizes in atoms
+        ):
+            names.append("franchise")
+        return restated(contract, growth, *names), model
+
+    def triggers(self, contract: LayerContract) -> Sequence[float]:
+        return contract.layer[0], sum(contract.layer)
+
+    def is_sharp(self, contract: LayerContract) -> bool:
+        return not contract.layer[1]
+
+    def pinned(self, contract: LayerContract, model: LossIndex) -> LayerContract:
+        if coupons := getattr(contract, "schedule", None):
+            contract = contract.replace(coupons=coupons, coupon=0.0, floating=False, coupon_times=None)
+        return (
+            contract.replace(reset_times=contract.risk_year_ends) if contract.basis == "annual" else contract
+        )
+
+
+FAMILY = _Layers()
 
 
 @dataclass

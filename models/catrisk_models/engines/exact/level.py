@@ -1,4 +1,4 @@
-"""The law of the total loss L up to one size, at one resolution.
+"""The distribution of the total loss L up to one size, at one resolution.
 
 Atoms, and paths with one continuous event, are taken out of the transform and summed exactly. What is
 left is smooth enough to invert.
@@ -78,8 +78,8 @@ class Level:
         self, paths: Paths, top: float, count: int, lists_all: bool = True, few: FewEvents | None = None
     ) -> None:
         if count > 4 * MAX_FREQUENCIES:
-            raise AccuracyError("the law of the total loss has more spikes than can be resolved")
-        # These are copied so that a level and the law that remembers it do not keep each other alive.
+            raise AccuracyError("the distribution of the total loss has more spikes than can be resolved")
+        # These are copied so that a level and the total that remembers it do not keep each other alive.
         self.severities, self.functions = paths.severities, paths.functions
         self.effort, self.mix = paths.effort, paths.mix
         self.top, self.count, self.period = top, count, span_for(self.effort) * top

@@ -1,6 +1,6 @@
-"""Spikes that events of nearly one size leave in the law of their sum.
+"""Spikes that events of nearly one size leave in the distribution of their sum.
 
-The transform of such a law dies away and then revives, so an inversion that stopped at the first quiet
+The transform of such a sum dies away and then revives, so an inversion that stopped at the first quiet
 band of frequencies would be wrong without knowing it. It must start beyond the first revival.
 """
 
@@ -26,7 +26,7 @@ class _Shape(NamedTuple):
 
 
 def spike_spacing(severities: tuple[Severity, ...], functions: tuple[Generating, ...], reach: float) -> float:
-    """The distance between spikes in the law of the total up to `reach`; infinite if it has none."""
+    """The distance between spikes in the distribution of the total up to `reach`; infinite if it has none."""
     if all(isinstance(one.density, Smooth) and one.density.is_broad for one in severities):
         return math.inf
     shapes = [_shape(severity, reach) for severity in severities]
@@ -68,7 +68,7 @@ def spacing_near(severities: tuple[Severity, ...], functions: tuple[Generating, 
 
 
 def finest_feature(severities: tuple[Severity, ...], reach: float) -> float:
-    """The least spread of any law's continuous part, or of any row of it."""
+    """The least spread of any severity's continuous part, or of any row of it."""
     return min(_shape(severity, reach).least_sd for severity in severities)
 
 

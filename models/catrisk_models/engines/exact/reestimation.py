@@ -1,8 +1,8 @@
 """Puts on an index (accrued + L)·Z, where Z is a re-estimation factor.
 
 Given L the put is known, and varies on the scale of L itself. So it is cut by smooth windows into
-pieces, each four times smaller than the last, and each piece is integrated against the law of L at its
-own level.
+pieces, each four times smaller than the last, and each piece is integrated against the distribution of L at
+its own level.
 """
 
 import math
@@ -32,7 +32,7 @@ class _Piece(NamedTuple):
 
 
 def reestimated_put(
-    law: Compound, factor: Factor, accrued: float, strike: float, aim: float
+    total: Compound, factor: Factor, accrued: float, strike: float, aim: float
 ) -> tuple[float, float]:
     """E[(1 − (accrued + L)·Z/strike)⁺] and a bound on its error."""
 
@@ -43,20 +43,20 @@ def reestimated_put(
         value[index > 0], error[index > 0] = factor_puts(factor, -np.log(index[index > 0]))
         return Estimate(value, error)
 
-    if not law.effort:
+    if not total.effort:
         (value,), (error,) = payoff(np.zeros(1))
         return value, error
     top = first_top = _worthless_from(payoff, strike)
     value, error = 0.0, _NEGLIGIBLE
     while 1e-10 * strike < top < math.inf:
-        counts, is_first = law.counts(top), top == first_top
-        most_unlisted = 4096 * law.has_light_atoms(top)
-        # A payoff that is smooth enough does not feel the spikes of the law, which then need no resolving.
+        counts, is_first = total.counts(top), top == first_top
+        most_unlisted = 4096 * total.has_light_atoms(top)
+        # A payoff that is smooth enough does not feel the total's spikes, which then need no resolving.
         blind = [count for count in (1024, 4096) if 4 * count <= counts[0]]
         # The last piece reaches down to zero, which only pays once the top is near the strike.
         for count in (blind + counts)[:2] if top < 100 * strike else ():
             rest = _piece(
-                law.level(top, count, count > most_unlisted),
+                total.level(top, count, count > most_unlisted),
                 payoff,
                 is_first,
                 is_last=True,
@@ -66,7 +66,7 @@ def reestimated_put(
                 return value + rest.value, error + rest.blur + rest.floor
         for count in blind + counts:
             piece = _piece(
-                law.level(top, count, count > most_unlisted),
+                total.level(top, count, count > most_unlisted),
                 payoff,
                 is_first,
                 is_last=False,
@@ -94,7 +94,7 @@ def _fall(x: Array) -> Array:
 
 
 def _piece(level: Level, payoff: Payoff, is_first: bool, *, is_last: bool, is_blind: bool) -> _Piece:
-    """The expectation of the payoff within one window. A blind level may have missed spikes of the law."""
+    """The expectation of the payoff within one window. A blind level may have missed the total's spikes."""
 
     def windowed(losses: Array) -> Estimate:
         x = losses / level.top

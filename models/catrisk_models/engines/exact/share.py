@@ -1,4 +1,4 @@
-"""The law of X = κΛ − drop·L, which is what catastrophes do to the logarithm of a share."""
+"""The distribution of X = κΛ − drop·L, which is what catastrophes do to the logarithm of a share."""
 
 import math
 from collections.abc import Callable

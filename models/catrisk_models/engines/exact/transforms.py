@@ -85,7 +85,7 @@ _remembered = remembered(256)(_compute)
 
 
 def _smooth_exponent(density: Smooth, damping: float, period: float, count: int, reach: float) -> Array:
-    """A broad law needs no panels of its own: one rule, fixed to the cells of the grid, suits them all."""
+    """A broad severity needs no panels of its own: one rule, fixed to the grid's cells, suits them all."""
     cell = period / (CELLS_A_FREQUENCY * count)
     panels = max(math.ceil(reach / (_PANEL * cell)), 1)
     places, weights, cells, (near, far) = (_kept_rule if panels <= 512 else _rule)(panels)

@@ -1,4 +1,4 @@
-"""The law of a share's shocks on the paths that meet a trigger: all paths, less those that do not."""
+"""A share's shocks on the paths that meet a trigger: all paths, less those that do not."""
 
 import math
 from functools import cached_property
@@ -156,7 +156,7 @@ class EnoughLoss(_Triggered):
 class EnoughDiscreteLoss(EnoughLoss):
     """The same for a known Λ and positive sizes, given the chance that L stays `within` the level.
 
-    Steps of the law near the level blur the transform just as they blur that chance. So the blurred
+    Steps of the distribution near the level blur the transform just as they blur that chance. So the blurred
     chance is swapped for the true one, and only the payoff's slope is left to feel them.
     """
 

@@ -27,6 +27,8 @@ def _date(value: Any) -> dt.date:
 
 
 def _name(value: Any) -> Any:
+    if isinstance(value, str) and not value.strip():
+        raise ValueError("should not be empty")
     return str(value) if type(value) is int else value
 
 

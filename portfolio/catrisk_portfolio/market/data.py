@@ -212,7 +212,7 @@ class BookData:
                 self._refuse_model(name, model.fit.table, fault)
             if not table.has_periods or model.fit.years is False:
                 on_events.add(name)
-            elif "floor" in model.own_losses.get("severity", {}):
+            elif isinstance(limits := model.own_losses.get("severity"), dict) and "floor" in limits:
                 fault = "losses.severity.floor: does not apply to whole years; set fit.years = false"
                 self._refuse_model(name, model.fit.table, fault)
         for position in self._book.positions:

@@ -85,15 +85,15 @@ class Findings:
         """Records a validation error raised in the block, and carries on after it."""
         try:
             yield
-        except CatriskError as refusal:
-            self.error(place, str(refusal))
+        except CatriskError as error:
+            self.error(place, str(error))
 
     def parse(self, kind: type[S], table: Any, place: str, keys: Iterable[str] = ()) -> S | None:
         """`table` as a `kind`, or None with each fault recorded. A misspelling may be of `keys` too."""
         try:
             return kind.model_validate(table)
-        except ValidationError as refusal:
-            for line in problems(refusal, table):
+        except ValidationError as error:
+            for line in problems(error, table):
                 key, _, fault = line.partition(": ")
                 misspelt = fault == "is not a field here" and "." not in key
                 self.error(place, line + (_hint(key, [*kind.model_fields, *keys]) if misspelt else ""))

@@ -51,7 +51,7 @@ class MarketData:
     def __init__(self, terms: BookConfig, parts: Parts) -> None:
         self.terms = terms
         self.calendar = Calendar(terms.calendar)
-        self.parts = self._parts = parts
+        self.parts = parts
         self._rows: dict[str, list[Row]] = {}
         self._events: dict[tuple[str, dt.date], tuple[Event, ...]] = {}
         self._fixings: dict[tuple[str, bool, dt.date], Fixings] = {}
@@ -173,8 +173,8 @@ class MarketData:
     def _curve(self, name: str, row: Row) -> ZeroCurve:
         try:
             return curve_of(row, self.terms.data[name].quoted)
-        except InputError as refusal:
-            raise InputError(f"{name} on {row[0]}: {refusal}") from None
+        except InputError as error:
+            raise InputError(f"{name} on {row[0]}: {error}") from None
 
     def spot(self, model_id: str, date: dt.date) -> Found[float]:
         model = self._model(model_id)

@@ -7,6 +7,8 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.folders import Disk, SentFiles
 from catrisk_portfolio.books.load import load_piece
@@ -14,6 +16,7 @@ from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.books.problems import Findings
 from catrisk_portfolio.market.data import BookData
 from catrisk_portfolio.market.known import MarketData, Parts
+from catrisk_portfolio.market.period_tables import period_numbers
 
 
 class Extension(NamedTuple):
@@ -51,9 +54,25 @@ def extend(
                 f"position {position.id}", "id: the book has it already; change it under [quantities]"
             )
     findings.refuse_errors()
-    data = BookData(book, findings, date, date, stored=MarketData(terms, parts))
+    stored = MarketData(terms, parts)
+    data = BookData(book, findings, date, date, stored)
     findings.refuse_errors()
     new_parts = data.known_on(date)
     joined: Parts = ChainMap(new_parts, parts)  # type: ignore[arg-type]
+    _check_numbering(stored, MarketData(book.terms, joined), findings)
+    findings.refuse_errors()
     positions = tuple(position.known_on(date) for position in book.positions)
     return Extension(book.terms, joined, new_parts, positions, tuple(map(str, data.warnings)))
+
+
+def _check_numbering(stored: MarketData, joined: MarketData, findings: Findings) -> None:
+    """The run's models hold their periods by number, so new tables must leave those numbers as they are."""
+    for catalogue in (each for each in stored.catalogues if each.has_periods):
+        periods = stored.catalogue_events(catalogue.name).keys
+        before, after = (period_numbers(known, catalogue.tables[0], periods)[1] for known in (stored, joined))
+        if not np.array_equal(before, after):
+            findings.error(
+                "",
+                f"its tables have periods that fall outside the numbering of the catalogue {catalogue.name}; "
+                "add them to the book as data sets, run it, and name those data sets here",
+            )

@@ -203,3 +203,13 @@ def test_check_looks_at_how_models_and_scenarios_use_the_events(tmp_path):
     error, doubt = check_book(write_book(tmp_path, text, list="date,loss\n2021-01-05,50\n", t=elt({1: 0.1})))
     assert (error.severity, error.message) == ("error", "event_id: there is no event 9 in the tables of t")
     assert "are fitted to the same events in different ways" in doubt.message
+
+
+def test_a_proposed_table_may_not_renumber_the_stored_periods(tmp_path):
+    stored = load_book(book(tmp_path, {"m": "periods = 10"}, m=plt((3, 1, 5))))
+    parts = BookData.read(stored).known_on(TODAY)
+    piece = {"data": {"a": {"kind": "event-table", "file": "a.csv", "periods": 10}}}
+    added = extend(stored.terms, parts, piece, {"a.csv": plt((1, 1, 5)).encode()}, TODAY)
+    assert MarketData(added.terms, added.parts).catalogue_events("m").keys.tolist() == [1, 3]
+    with pytest.raises(InputError, match="outside the numbering of the catalogue m"):
+        extend(stored.terms, parts, piece, {"a.csv": plt((0, 1, 5)).encode()}, TODAY)

@@ -19,8 +19,8 @@ def grid_shard(database: Database, claim: Claim) -> Outcome:
     grid = day.terms.grids[claim.payload["grid"]]
     try:
         points = price_grid(day.grid_request(grid.id, state), claim.span.start, claim.span.stop)
-    except CatriskError as refusal:
-        rows = failed_points(grid, claim.span, str(refusal))
+    except CatriskError as error:
+        rows = failed_points(grid, claim.span, str(error))
     else:
         doubts = "; ".join((*state.stale, *state.warnings)) or None
         rows = [

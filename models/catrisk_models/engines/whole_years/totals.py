@@ -70,7 +70,7 @@ class Lattice:
         return np.asarray(fft.irfft(sum(spectra), length)[: self.size]) if spectra else None
 
     def atoms(self, weights: Floats) -> Atoms:
-        return Atoms(np.arange(self.size, dtype=np.float64) * self.step, weights)
+        return Atoms(np.asarray(self.step * np.arange(self.size), float), weights)
 
 
 def _round_unit(amounts: Sequence[Atoms], top: float) -> float:

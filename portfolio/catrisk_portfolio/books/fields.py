@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, StringConstraints, Tag
 
 from catrisk_models.spec.base import Number, Spec
-from catrisk_models.spec.instruments import MAX_DATES
+from catrisk_models.spec.contract import MAX_DATES
 
 EARLIEST_YEAR, LATEST_YEAR = 1600, 2400
 

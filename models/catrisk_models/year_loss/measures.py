@@ -20,6 +20,7 @@ RETURN_PERIODS = (
 FEWEST_BEYOND = 10
 
 _ROUNDING = 1e-12
+_RESAMPLES = 200
 
 
 class Estimate(NamedTuple):
@@ -183,21 +184,36 @@ class Tails:
         return dict(zip(TAILS, map(Estimate, average.tolist(), errors.tolist()), strict=True))
 
 
-def errors_of_changes(before: Tails, after: Tails) -> dict[str, float]:
+def errors_of_changes(before: Ranking, after: Ranking) -> dict[str, float]:
     """The standard error of the change in each of `MEASURES`, between two books on the same years."""
-    first, second = _influences(before), _influences(after)
-    weights = before.ranking.weights
-    return {name: mean(np.subtract(second[name], first[name]), weights).error for name in MEASURES}
+    errors = {"expected_loss": mean(np.subtract(after.losses, before.losses), before.weights).error}
+    scatter = np.std(_resampled_changes(before, after), axis=0, ddof=1)
+    for (level, tail), error in zip(TAILS.items(), scatter.tolist(), strict=True):
+        first, second = (np.maximum(side.losses - side.quantile(tail).loss, 0) for side in (before, after))
+        errors[f"var_{level}"] = error
+        errors[f"tvar_{level}"] = mean((second - first) / float(tail), before.weights).error
+    return errors
 
 
-def _influences(tails: Tails) -> dict[str, Floats]:
-    """For each measure, a figure by year whose mean errs as that measure does."""
-    losses, weights = tails.ranking.losses, tails.ranking.weights
-    found = {"expected_loss": losses}
-    for level, tail in TAILS.items():
-        at_risk, is_beyond = tails.value_at_risk[level], 1.0 * (tails.shares[level] > 0)
-        if not (scatter := mean(is_beyond, weights).error) > _ROUNDING:
-            scatter = mean(is_beyond := 1.0 * (losses > at_risk.loss), weights).error or 1.0
-        found[f"var_{level}"] = is_beyond * at_risk.error / scatter
-        found[f"tvar_{level}"] = np.maximum(losses - at_risk.loss, 0.0) / float(tail)
-    return found
+def _resampled_changes(before: Ranking, after: Ranking) -> Floats:
+    """The changes in the values at risk, when each year is taken a Poisson number of times on both sides.
+
+    No one formula holds on atoms, between them, and for a change that is small beside the gaps between years.
+    """
+    count, rng = len(before.losses), np.random.default_rng(0)
+    # Only the worst years can come near a value at risk; the weight of the rest is drawn at once.
+    reach = min(max(side.years_beyond(Fraction(1, 14)) for side in (before, after)) + 50, count)
+    worst = [side.worst(reach)[0] for side in (before, after)]
+    years = np.union1d(*worst)
+    places, weights = [np.searchsorted(years, own) for own in worst], before.weights[years]
+    rest = np.delete(before.weights, years)
+    others = rng.normal(rest.sum(), math.sqrt(np.square(rest).sum()), _RESAMPLES)
+    tails, changes = np.array([float(tail) for tail in TAILS.values()]), np.empty((_RESAMPLES, len(TAILS)))
+    for change, other in zip(changes, others, strict=True):
+        taken = weights * rng.poisson(1.0, len(years))
+        sizes = tails * (taken.sum() + other)
+        ranks = (np.searchsorted(np.cumsum(taken[own]), sizes, side="right") for own in places)
+        first, second = (own[np.minimum(rank, reach - 1)] for own, rank in zip(worst, ranks, strict=True))
+        change[:] = after.losses[second] - before.losses[first]
+    # Less the first, so that equal changes have no scatter from rounding.
+    return np.asarray(changes - changes[0])

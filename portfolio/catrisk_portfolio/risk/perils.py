@@ -1,6 +1,6 @@
 """Which of a book's models are struck by the same events."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -10,6 +10,9 @@ from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.risk.rows import listed
 
 _APART = "and so are simulated independently"
+
+_ByData = dict[tuple[str | None, str | None], list[str]]
+_LATELY = deque[tuple[BookConfig, _ByData]](maxlen=4)
 
 
 def peril_names(terms: BookConfig, model_id: str) -> tuple[str, ...]:
@@ -138,12 +141,22 @@ def _first_alike(terms: BookConfig, peril: str) -> str:
     model = terms.models.get(peril)
     if model is None or not (model.fit.events or model.fit.table):
         return peril
-    table, events, real = model.fit.table, model.fit.events, _real_world(model)
-    return min(
-        name
-        for name, other in terms.models.items()
-        if other.fit.table == table and other.fit.events == events and _real_world(other) == real
+    others = _on_the_same_data(terms)[model.fit.table, model.fit.events]
+    return next(
+        name for name in others if name == peril or _real_world(terms.models[name]) == _real_world(model)
     )
+
+
+def _on_the_same_data(terms: BookConfig) -> _ByData:
+    """Worked out once for a book, since a fund has a model for each of its deals."""
+    for known, models in tuple(_LATELY):
+        if known is terms:
+            return models
+    models = {}
+    for name, model in sorted(terms.models.items()):
+        models.setdefault((model.fit.table, model.fit.events), []).append(name)
+    _LATELY.append((terms, models))
+    return models
 
 
 def _real_world(model: ModelTerms) -> object:

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from catrisk_models.errors import InputError
-from catrisk_models.year_loss.measures import MEASURES, Tails, errors_of_changes
+from catrisk_models.year_loss.measures import MEASURES, Ranking, errors_of_changes
 from catrisk_models.year_loss.paths import has_walk
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.market.loss_tables import Floats
@@ -103,8 +103,8 @@ class WhatIf:
         common = {"missing": len(left_out), "message": joined(notes)}
         if left_out and not any(one.id not in left_out for model in models for one in both.live(model)):
             return [dict.fromkeys(COLUMNS) | {"measure": name} | common for name in MEASURES]
-        sides = Tails(before, both.weights), Tails(after, both.weights)
-        (first, second), errors = (side.ranking.measures() for side in sides), errors_of_changes(*sides)
+        sides = Ranking(before, both.weights), Ranking(after, both.weights)
+        (first, second), errors = (side.measures() for side in sides), errors_of_changes(*sides)
         return [
             {"measure": name, "before": first[name].loss, "after": second[name].loss}
             | {"change": second[name].loss - first[name].loss, "error": errors[name]}

@@ -78,15 +78,21 @@ def test_stated_errors_hold_for_years_that_were_sampled_for_their_losses():
 
 def test_the_error_of_a_change_is_its_scatter_on_common_years():
     random, changes, errors = np.random.default_rng(5), [], []
-    for _ in range(60):
-        book, own = random.standard_normal((2, 4000))
-        before, after = Tails(book), Tails(1.1 * book + 0.2 * own)
+    for _ in range(80):
+        book, own = random.standard_normal((2, 10_000))
+        before, after = Ranking(book), Ranking(1.1 * book + 0.2 * own)
         first, second, stated = (
-            before.ranking.measures(),
-            after.ranking.measures(),
+            before.measures(),
+            after.measures(),
             errors_of_changes(before, after),
         )
         changes.append([second[name].loss - first[name].loss for name in first])
         errors.append([stated[name] for name in first])
     assert np.mean(errors, axis=0) == pytest.approx(np.std(changes, axis=0), rel=0.3)
     assert not any(errors_of_changes(before, before).values())
+
+
+def test_a_small_deal_has_a_small_error_however_far_apart_the_books_worst_years_lie():
+    random = np.random.default_rng(6)
+    book, deal = 1000 * random.pareto(2, 2000), 1.0 * (random.random(2000) < 0.5)
+    assert max(errors_of_changes(Ranking(book), Ranking(book + deal)).values()) < 0.51

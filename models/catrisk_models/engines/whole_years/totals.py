@@ -181,8 +181,10 @@ class Total:
         # Those gain at most half of the mean distance that they were moved.
         error = 0.0
         for kink, bend in _kinks(profile):
-            room = kink - last.values[::-1]
-            near_kink = last.chances[::-1] @ (nodes.below(room + 2 * reach) - nodes.below(room - 2 * reach))
+            rooms = kink - last.values[::-1]
+            near_kink = float(
+                last.chances[::-1] @ (nodes.below(rooms + 2 * reach) - nodes.below(rooms - 2 * reach))
+            )
             error += abs(bend * near_kink) * math.sqrt(self.roundings) * lattice.step / 4
         return _mean(profile, nodes, last), error
 

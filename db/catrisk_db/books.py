@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from catrisk_db import deletion, documents, runs, schema, shown, trail
+from catrisk_db import deletion, documents, reach, runs, schema, shown, trail
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.deletion import Deleted
 from catrisk_db.queue.jobs import is_open
@@ -34,7 +34,8 @@ COLUMNS = (
 def names(connection: Connection) -> list[str]:
     """Every book that has been run, scheduled or pushed."""
     columns = (schema.runs.c.book, books.c.name, book_versions.c.book)
-    return sorted(connection.scalars(sa.union(*map(sa.select, columns))))
+    seen = (sa.select(column).where(reach.of_books(connection, column)) for column in columns)
+    return sorted(connection.scalars(sa.union(*seen)))
 
 
 def listed(database: Database) -> list[dict[str, Any]]:

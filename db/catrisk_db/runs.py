@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from catrisk_db import shown
+from catrisk_db import reach, shown
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.documents import Bundle
 from catrisk_db.queue import jobs
@@ -117,6 +117,7 @@ def current(
     showing = shown.at(known_at).where(
         shown_runs.c.book == book, shown_runs.c.date.between(first or dt.date.min, last or dt.date.max)
     )
+    showing = showing.where(reach.of_books(database, shown_runs.c.book))
     query = showing.outerjoin(runs).add_columns(runs).order_by(shown_runs.c.date)
     with database.read() as connection:
         rows = connection.execute(query).all()
@@ -178,14 +179,16 @@ def recent(
         runs.c.date.between(first or dt.date.min, last or dt.date.max),
         sa.true() if before is None else runs.c.id < before,
         sa.true() if book is None else runs.c.book == book,
+        reach.of_books(database, runs.c.book),
     )
     with database.read() as connection:
         return [Run(*row) for row in connection.execute(found.order_by(runs.c.id.desc()).limit(limit))]
 
 
 def book_names(database: Database) -> list[str]:
+    seen = sa.select(runs.c.book).where(reach.of_books(database, runs.c.book))
     with database.read() as connection:
-        return list(connection.scalars(sa.select(runs.c.book).distinct().order_by(runs.c.book)))
+        return list(connection.scalars(seen.distinct().order_by(runs.c.book)))
 
 
 def _latest(connection: Connection, plan: Plan) -> Run | None:
@@ -200,6 +203,7 @@ def _latest(connection: Connection, plan: Plan) -> Run | None:
 
 
 def _last(connection: Connection, which: sa.ColumnElement[bool], refusal: str) -> Run:
-    if row := connection.execute(runs.select().where(which).order_by(runs.c.id.desc()).limit(1)).first():
+    seen = runs.select().where(which, reach.of_books(connection, runs.c.book))
+    if row := connection.execute(seen.order_by(runs.c.id.desc()).limit(1)).first():
         return Run(*row)
     raise NotFoundError(refusal)

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import asdict, dataclass
 
+from catrisk_db import reach
 from catrisk_db.database import Database, upsert
 from catrisk_db.schema import books
 from catrisk_models.errors import NotFoundError
@@ -52,8 +53,9 @@ def remove(database: Database, name: str) -> None:
 
 
 def registered(database: Database) -> list[Scheduled]:
+    seen = books.select().where(reach.of_books(database, books.c.name))
     with database.read() as connection:
-        return [Scheduled(*row) for row in connection.execute(books.select().order_by(books.c.name))]
+        return [Scheduled(*row) for row in connection.execute(seen.order_by(books.c.name))]
 
 
 def get(database: Database, name: str) -> Scheduled:

@@ -256,6 +256,14 @@ pushed_files = Table(
     required("stored_at", Timestamp),
 )
 
+# Files are shared by content, so a push may name a new one only if its sender has shown that they hold it.
+sent_files = Table(
+    "sent_files",
+    metadata,
+    Column("digest", Name, ForeignKey("pushed_files.digest", ondelete="CASCADE"), primary_key=True),
+    Column("sent_by", Name, primary_key=True),
+)
+
 # One push of a book. `path` is the name of the book's own file among its `version_files`.
 book_versions = Table(
     "book_versions",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from catrisk_db import shown
+from catrisk_db import reach, shown
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.queue.graph import Priority
 from catrisk_db.schema import OPEN, State, books, incidents, portfolios, runs, tasks
@@ -46,8 +46,9 @@ def ping(database: Database) -> None:
 def measure(database: Database) -> Metrics:
     states = (*OPEN, *UNSUCCESSFUL)
     with database.read() as connection:
-        scheduled = set(connection.scalars(sa.select(books.c.name)))
-        names = scheduled.union(connection.scalars(sa.select(runs.c.book).distinct()))
+        scheduled = set(connection.scalars(sa.select(books.c.name).where(reach.of_books(database, books.c.name))))
+        valued = sa.select(runs.c.book).where(reach.of_books(database, runs.c.book))
+        names = scheduled.union(connection.scalars(valued.distinct()))
         return Metrics(
             at=now(connection),
             tasks=dict.fromkeys(states, 0) | _counts(connection, tasks.c.state, tasks.c.state.in_(states)),

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from catrisk_db import documents
+from catrisk_db import documents, reach
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.documents import Bundle
 from catrisk_db.queue.graph import NewTask, of_jobs, store_graph
@@ -142,7 +142,7 @@ def get(database: Database, job_id: int) -> Job:
 
 def recent(database: Database, limit: int, before: int | None = None) -> list[Job]:
     """The latest jobs, newest first."""
-    latest = sa.select(jobs.c.id).order_by(jobs.c.id.desc()).limit(limit)
+    latest = sa.select(jobs.c.id).where(reach.of_jobs(database)).order_by(jobs.c.id.desc()).limit(limit)
     with database.read() as connection:
         ids = connection.scalars(latest if before is None else latest.where(jobs.c.id < before)).all()
     return get_many(database, ids)[::-1]
@@ -169,7 +169,7 @@ def get_many(database: Database, job_ids: Collection[int]) -> list[Job]:
         )
         .select_from(jobs.join(job_tasks).join(tasks))
         # Calibrations are shared between jobs; one that failed shows in the prices that rest on it.
-        .where(jobs.c.id.in_(job_ids), tasks.c.key.is_(None))
+        .where(jobs.c.id.in_(job_ids), tasks.c.key.is_(None), reach.of_jobs(database))
         .group_by(jobs.c.id)
         .order_by(jobs.c.id)
     )

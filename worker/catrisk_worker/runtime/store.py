@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from catrisk_db.database import BrokenDatabaseError, Database
 from catrisk_db.migrate import open_database
-from catrisk_models.errors import UnavailableError
+from catrisk_models.errors import InputError, UnavailableError
 from catrisk_worker.runtime.logs import log
 from catrisk_worker.runtime.settings import Settings, sqlite_in
 
@@ -16,6 +16,11 @@ _PATIENCE_SECONDS = 60
 
 
 def connect(settings: Settings, *, pooled: bool = True, upgrade: bool = False) -> Database:
+    if settings.url:
+        raise InputError(
+            "this needs the database itself, and cannot be done through the service that CATRISK_URL names; "
+            "do it on the server, or unset CATRISK_URL to use this machine's own database"
+        )
     if settings.database_url == sqlite_in(settings.home):
         settings.make_home()
     return open_database(settings.database_url, pooled=pooled, upgrade=upgrade)

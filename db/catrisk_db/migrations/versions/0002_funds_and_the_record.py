@@ -276,6 +276,15 @@ def _create_the_service() -> None:
         sa.Index("version_files_by_digest", "digest"),
     )
     op.create_table(
+        "sent_files",
+        _required("digest", Name),
+        _required("sent_by", Name),
+        sa.PrimaryKeyConstraint("digest", "sent_by", name="sent_files_pk"),
+        sa.ForeignKeyConstraint(
+            ["digest"], ["pushed_files.digest"], name="sent_files_digest_fk", ondelete="CASCADE"
+        ),
+    )
+    op.create_table(
         "logins",
         _required("digest", Name),
         _required("token", Name),

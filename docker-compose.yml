@@ -1,4 +1,4 @@
-# Set POSTGRES_PASSWORD and REDIS_PASSWORD, in .env for instance; see docs/operations.md.
+# Set POSTGRES_PASSWORD and REDIS_PASSWORD, in .env for instance; see docs/how-to/deploy-and-upgrade.md.
 
 x-service: &service
   restart: unless-stopped
@@ -94,6 +94,7 @@ services:
     environment:
       <<: *settings
       CATRISK_MAX_BODY_MB: ${CATRISK_MAX_BODY_MB:-}
+      CATRISK_MAX_PUSH_MB: ${CATRISK_MAX_PUSH_MB:-}
       CATRISK_MAX_JOB_COST: ${CATRISK_MAX_JOB_COST:-}
       CATRISK_MAX_QUEUED_JOBS: ${CATRISK_MAX_QUEUED_JOBS:-}
     ports:

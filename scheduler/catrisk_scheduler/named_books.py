@@ -9,10 +9,10 @@ from catrisk_models.errors import InputError, NotFoundError
 from catrisk_portfolio.books.load import Book, load_book
 
 
-def load_named(database: Database, name: str, *, keep_going: bool = False) -> Book:
-    """A book that is scheduled from a file is read from there, even if it was pushed too."""
+def load_named(database: Database, name: str, *, keep_going: bool = False, number: int | None = None) -> Book:
+    """A book that is scheduled from a file is read from there, unless a pushed version's `number` is given."""
     entry = next((each for each in schedules.registered(database) if each.name == name), None)
-    if entry and not entry.pushed:
+    if entry and not entry.pushed and number is None:
         book = load_book(entry.path, keep_going=keep_going)
         if book.name != name:
             raise InputError(
@@ -20,7 +20,9 @@ def load_named(database: Database, name: str, *, keep_going: bool = False) -> Bo
                 f"or name it {name} again"
             )
         return book
-    if (version := pushed.find(database, name)) is None:
+    if (version := pushed.find(database, name, number)) is None:
+        if number is not None:
+            raise NotFoundError(f"there is no pushed version {number} of a book named {name!r}")
         raise NotFoundError(f"no book named {name!r} is scheduled or has been pushed")
     return load_version(version, keep_going=keep_going)
 

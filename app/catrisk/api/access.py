@@ -1,12 +1,13 @@
-"""What a route asks for by annotation: the service, and a bearer token of some role."""
+"""What a route asks for by annotation: the service, or the caller whose bearer token has some role."""
 
 from typing import Annotated
 
 from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from catrisk.api.service import Service, require
-from catrisk_db.tokens import Role, Token
+from catrisk.api.service import Service
+from catrisk.remote.callers import Caller
+from catrisk_db.tokens import Role
 
 _BEARER = HTTPBearer(auto_error=False, scheme_name="token", description="From `catrisk token create`.")
 
@@ -20,17 +21,18 @@ Served = Annotated[Service, Depends(_service)]
 Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
 
 
-def reader(request: Request, service: Served, credentials: Credentials) -> Token:
+def reader(request: Request, service: Served, credentials: Credentials) -> Caller:
     token = service.authenticate(credentials.credentials.strip() if credentials else None)
     request.state.by = token.name
-    return token
+    return service.caller(token)
 
 
-Reading = Annotated[Token, Depends(reader)]
+Reading = Annotated[Caller, Depends(reader)]
 
 
-async def _submitter(token: Reading) -> Token:
-    return require(token, Role.SUBMIT)
+async def _submitter(caller: Reading) -> Caller:
+    caller.require(Role.SUBMIT)
+    return caller
 
 
-Submitting = Annotated[Token, Depends(_submitter)]
+Submitting = Annotated[Caller, Depends(_submitter)]

@@ -8,7 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from catrisk.api.schemas import Json, Refusal
-from catrisk.api.service import ForbiddenError, UnknownTokenError
+from catrisk.remote.callers import ForbiddenError, UnknownTokenError
 from catrisk_models.errors import CatriskError, ConflictError, NotFoundError, QuotaError, UnavailableError
 from catrisk_worker.runtime.logs import log
 
@@ -22,8 +22,8 @@ _STATUSES = {
     UnavailableError: 503,
 }
 _MEANINGS = {
-    401: ("unauthorized", "The token is missing, unknown or revoked."),
-    403: ("forbidden", "The token's role does not allow this."),
+    401: ("unauthorized", "The token is missing, unknown, revoked or expired."),
+    403: ("forbidden", "The token's role or books do not allow this."),
     404: ("not_found", "There is no such thing."),
     409: ("conflict", "The request contradicts what is stored."),
     413: ("too_large", "The body is over the limit."),
@@ -40,8 +40,13 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"model": Refusal, "description": _MEANINGS[status][1]} for status in statuses}
 
 
+def meaning_of(status: int) -> tuple[str, str]:
+    """A word for programs, and a sentence."""
+    return _MEANINGS.get(status) or (HTTPStatus(status).name.lower(), HTTPStatus(status).phrase)
+
+
 def refusal(status: int, message: str | None = None) -> Json:
-    word, meaning = _MEANINGS.get(status) or (HTTPStatus(status).name.lower(), HTTPStatus(status).phrase)
+    word, meaning = meaning_of(status)
     body = {"error": word, "message": (message or meaning)[:_LONGEST_MESSAGE]}
     return Json(body, status, _HEADERS.get(status))
 

@@ -1,6 +1,7 @@
 """What every request passes through: the limit on its body, a line in the log, and a net for faults."""
 
 import time
+from typing import NamedTuple
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
@@ -8,18 +9,30 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from catrisk.api.errors import refusal
+from catrisk.remote.wire import UPLOAD_PATH
+from catrisk_feeds.text import MAX_BYTES
 from catrisk_worker.runtime.logs import log
+from catrisk_worker.runtime.settings import Settings
 
 # Asked every few seconds by machines, so they are logged only when they fail.
 _PROBES = ("/healthz", "/readyz", "/metrics")
 
 
+class _Limit(NamedTuple):
+    bytes: int
+    source: str
+
+    def __str__(self) -> str:
+        return f"the body is larger than the limit of {self.bytes:,} bytes ({self.source})"
+
+
 class Gate:
-    def __init__(self, app: ASGIApp, max_body_mb: float) -> None:
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
-        self._most_bytes = int(max_body_mb * 2**20)
-        self._too_large = (
-            f"the body is larger than the limit of {self._most_bytes:,} bytes (CATRISK_MAX_BODY_MB)"
+        self._body = _Limit(int(settings.max_body_mb * 2**20), "CATRISK_MAX_BODY_MB")
+        self._file = min(
+            _Limit(MAX_BYTES, "that of one file"),
+            _Limit(int(settings.max_push_mb * 2**20), "CATRISK_MAX_PUSH_MB"),
         )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -27,14 +40,15 @@ class Gate:
             await self._app(scope, receive, send)
             return
         started, received, status = time.monotonic(), 0, 0
+        limit = self._file if scope["path"] == UPLOAD_PATH else self._body
 
         async def counted() -> Message:
             """A chunked body declares no length."""
             nonlocal received
             message = await receive()
             received += len(message.get("body", b""))
-            if received > self._most_bytes:
-                raise HTTPException(413, self._too_large)
+            if received > limit.bytes:
+                raise HTTPException(413, str(limit))
             return message
 
         async def noted(message: Message) -> None:
@@ -45,7 +59,7 @@ class Gate:
             await send(message)
 
         try:
-            await (self._refusal(scope) or self._app)(scope, counted, noted)
+            await (self._refusal(scope, limit) or self._app)(scope, counted, noted)
         except ClientDisconnect:
             pass
         except Exception:
@@ -56,10 +70,10 @@ class Gate:
         finally:
             _log_request(scope, status, time.monotonic() - started)
 
-    def _refusal(self, scope: Scope) -> ASGIApp | None:
+    def _refusal(self, scope: Scope, limit: _Limit) -> ASGIApp | None:
         length = Headers(scope=scope).get("content-length", "")
-        if length.isdecimal() and float(length) > self._most_bytes:
-            return refusal(413, self._too_large)
+        if length.isdecimal() and float(length) > limit.bytes:
+            return refusal(413, str(limit))
         if "\0" in scope["path"] or b"%00" in scope["query_string"]:
             return refusal(422, "the URL holds a NUL, which is not text")
         return None
@@ -72,7 +86,7 @@ def _log_request(scope: Scope, status: int, seconds: float) -> None:
         ids = {name: int(text) for name in ("job", "run") if (text := given.get(name, "")[:18]).isdecimal()}
         facts = {
             "method": scope["method"][:10],
-            "route": getattr(scope.get("route"), "name", None),
+            "route": scope.get("state", {}).get("operation") or getattr(scope.get("route"), "name", None),
             "status": status,
             "seconds": round(seconds, 4),
         }

@@ -50,9 +50,10 @@ def readiness(service: Served) -> Json:
     openapi_extra={"security": [{}]},
 )
 def prometheus_metrics(service: Served, request: Request, credentials: Credentials) -> Response:
-    """Prometheus' text format. The series that name books are added only for a token."""
-    names_books = "authorization" in request.headers and bool(reader(request, service, credentials))
-    text = generate_latest(_Families(metrics.measure(service.database), names_books))
+    """Prometheus' text format. Only a token gets the series that name books; a limited one, no others."""
+    caller = reader(request, service, credentials) if "authorization" in request.headers else None
+    is_limited = bool(caller and caller.token and caller.token.books is not None)
+    text = generate_latest(_Families(metrics.measure((caller or service).database), bool(caller), is_limited))
     return Response(text, media_type="text/plain; version=0.0.4")
 
 
@@ -71,9 +72,11 @@ def _broker_state(settings: Settings) -> str:
 class _Families(Collector):
     measured: metrics.Metrics
     names_books: bool
+    is_limited: bool
 
     def collect(self) -> Iterator[Metric]:
-        yield from self._of_tasks()
+        if not self.is_limited:
+            yield from self._of_tasks()
         ages = {
             book: (self.measured.at - run.finished_at).total_seconds() if run else math.inf
             for book, run in self.measured.good_runs.items()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from catrisk_db import runs, schedules
+from catrisk_db import books, runs, schedules
 from catrisk_db.database import Database
 from catrisk_db.queries import history
 from catrisk_db.queries.history import HISTORIES, Row
@@ -14,7 +14,7 @@ from catrisk_scheduler.nightly.timetable import overview
 
 
 def book_rows(database: Database) -> list[Row]:
-    """Every book that is registered or has been run, by name."""
+    """Every book that is scheduled, or has been pushed or run, by name."""
     return [_book_row(database, name, entry) for name, entry in sorted(_books(database).items())]
 
 
@@ -33,7 +33,10 @@ def run_rows(database: Database, chosen: Sequence[Run]) -> list[Row]:
             "job": run.job_id,
             # A retry goes on as a new run of the same job, so a run that fell short keeps its own verdict.
             "status": "failed" if totals.get(run.id, {}).get("status") == "failed" else statuses[run.job_id],
-            **{name: getattr(run, name) for name in ("engine_version", "planned_at", "finished_at")},
+            **{
+                name: getattr(run, name)
+                for name in ("engine_version", "planned_at", "finished_at", "voided_at")
+            },
             "total": totals.get(run.id),
         }
         for run in chosen
@@ -41,7 +44,8 @@ def run_rows(database: Database, chosen: Sequence[Run]) -> list[Row]:
 
 
 def _books(database: Database) -> dict[str, Scheduled | None]:
-    known: dict[str, Scheduled | None] = dict.fromkeys(runs.book_names(database))
+    with database.read() as connection:
+        known: dict[str, Scheduled | None] = dict.fromkeys(books.names(connection))
     return known | {entry.name: entry for entry in schedules.registered(database)}
 
 
@@ -55,5 +59,6 @@ def _book_row(database: Database, name: str, entry: Scheduled | None) -> Row:
         "name": name,
         "currency": latest[0].currency if latest else None,
         "schedule": timing and {key: timing[key] for key in ("at", "timezone", "calendar", "next_due")},
+        "signed_through": runs.signed_through(database, name),
         "latest": next(history.rows(database, HISTORIES["portfolio"], latest), None),
     }

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from catrisk.api.access import Served, reader
+from catrisk.api.access import Reading, reader
 from catrisk.api.errors import documented
 from catrisk.api.histories import add_history_route
 from catrisk.api.schemas import Figure, Json, row_fields
@@ -45,9 +45,9 @@ _parts: dict[str, Any] = {
 
 
 @router.get("", response_model=create_model("Risk", __base__=_Heading, **_parts), responses=documented(404))
-def risk_report(service: Served, asked: Annotated[RiskQuery, Query()]) -> Response:
+def risk_report(caller: Reading, asked: Annotated[RiskQuery, Query()]) -> Response:
     """One run's risk by book and model. Each part's own route has its positions and its history."""
-    database = service.database
+    database = caller.database
     run = find_run(database, asked.book, asked.date, asked.known_at)
     parts = {
         name: [
@@ -72,14 +72,14 @@ class _ByTag(_Heading):
 
 
 @router.get("/by-tag", response_model=_ByTag, responses=documented(404))
-def risk_by_tag(service: Served, asked: Annotated[TagQuery, Query()]) -> Response:
+def risk_by_tag(caller: Reading, asked: Annotated[TagQuery, Query()]) -> Response:
     """One run's risk added up by a tag, with a list for each part, as `catrisk risk --by` gives it.
 
     It has the losses of each value of the tag only if the night stored them.
     """
-    run = find_run(service.database, asked.book, asked.date, asked.known_at)
-    parts, warnings = tag_parts(service.database, run, asked.tag, simulate=False)
-    return Json(heading(service.database, run) | parts | {"warnings": warnings})
+    run = find_run(caller.database, asked.book, asked.date, asked.known_at)
+    parts, warnings = tag_parts(caller.database, run, asked.tag, simulate=False)
+    return Json(heading(caller.database, run) | parts | {"warnings": warnings})
 
 
 for _part in PARTS.values():

@@ -129,11 +129,12 @@ class Schedule(BaseModel):
 
 
 class Book(BaseModel):
-    """A book that is registered, or has been run. Only one with a `schedule` can be run by name."""
+    """A book that is scheduled, or has been pushed or run."""
 
     name: str
     currency: str | None
     schedule: Schedule | None
+    signed_through: dt.date | None
     latest: Total | None
 
 
@@ -149,6 +150,7 @@ class Run(BaseModel):
     engine_version: int
     planned_at: dt.datetime
     finished_at: dt.datetime | None
+    voided_at: dt.datetime | None
     total: Total | None
 
 

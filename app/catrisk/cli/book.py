@@ -26,14 +26,21 @@ _NOUNS = {
 @app.command("list")
 def list_books(format: FormatOption = Format.TABLE) -> None:
     """Show each book's dates, latest value and sign-off."""
-    from catrisk.storage import opened
+    from catrisk.functions.books import list_books as listed
     from catrisk_db import books
 
-    with opened() as database:
-        rows = books.listed(database)
+    rows = listed()
     if not rows:
         note("There is no book yet; start with `catrisk run BOOK`.")
     print_rows(rows, format, books.COLUMNS)
+
+
+@app.command()
+def versions(name: Name, format: FormatOption = Format.TABLE) -> None:
+    """Show who pushed each version of a book, and when."""
+    from catrisk.functions.versions import COLUMNS, list_versions
+
+    print_rows(list_versions(name), format, COLUMNS)
 
 
 @app.command()

@@ -7,7 +7,17 @@ from typing import Annotated
 import typer
 
 from catrisk.cli.options import BookName, FirstDate, KnownAt, LastDate, StoredDate
-from catrisk.cli.output import Format, FormatOption, note, print_object, print_rows
+from catrisk.cli.output import (
+    ExportOption,
+    Format,
+    FormatOption,
+    OutputOption,
+    note,
+    print_object,
+    print_rows,
+    printed_to,
+    text_format,
+)
 
 
 class Kind(StrEnum):
@@ -26,22 +36,25 @@ def history(
     first: FirstDate = None,
     last: LastDate = None,
     known_at: KnownAt = None,
-    format: FormatOption = Format.TABLE,
+    format: ExportOption = None,
+    output: OutputOption = None,
 ) -> None:
     """Show a book's stored figures, oldest first."""
-    from catrisk.functions.history import history_rows
-    from catrisk.storage import opened
+    from catrisk.functions.history import as_span, history_rows
+    from catrisk.workbooks import Sheet, save
     from catrisk_db.queries.history import HISTORIES
 
-    with opened() as database:
-        rows = history_rows(
-            database, kind.value, book, first, last, known_at, position=position, model=model, grid=grid
-        )
-        if (first_row := next(rows, None)) is None:
-            note("No stored figures match.")
-        declared = HISTORIES[kind].declared
-        columns = ("date", *declared.brief, "run") if format is Format.TABLE else declared.columns
-        print_rows(chain([first_row] if first_row else [], rows), format, columns)
+    as_text = text_format(format, output)
+    found = history_rows(kind.value, book, *as_span(first, last, known_at), position, model, grid)
+    if (first_row := next(found, None)) is None:
+        note("No stored figures match.")
+    rows, declared = chain([first_row] if first_row else [], found), HISTORIES[kind].declared
+    if as_text:
+        columns = ("date", *declared.brief, "run") if as_text is Format.TABLE else declared.columns
+        with printed_to(output):
+            print_rows(rows, as_text, columns)
+    elif output:
+        save([Sheet(kind.value, declared.columns, rows)], output)
 
 
 def explain(

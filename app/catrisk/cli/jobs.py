@@ -13,7 +13,6 @@ from catrisk.cli.price import DetailsOption, print_prices, wants_details
 from catrisk_models.errors import CatriskError, ConflictError, InputError
 
 if TYPE_CHECKING:
-    from catrisk_db.database import Database
     from catrisk_db.queue.jobs import Job
 
 JobId = Annotated[int, typer.Argument(metavar="ID", help="The job's id.", show_default=False)]
@@ -39,22 +38,14 @@ def submit(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Queue a job ahead of the nightly work, and print its id."""
-    from catrisk.functions.jobs import local_request
-    from catrisk.storage import local_user
-    from catrisk_db.queue.jobs import Submitter
-    from catrisk_scheduler.on_demand import queue
+    from catrisk.functions.jobs import local_request, submitted
     from catrisk_scheduler.on_demand.prices import PriceJob
-    from catrisk_worker.runtime.settings import Settings
 
-    settings, request, by = (
-        Settings.from_environment(),
-        local_request(file, date),
-        Submitter(local_user(), key),
-    )
+    request = local_request(file, date)
     if isinstance(request, PriceJob) and (details is not None or "details" not in request.model_fields_set):
         listed = request.request if isinstance(request.request, tuple) else [request.request]
         request = request.replace(details=wants_details(details, listed))
-    _set_going(lambda database: queue.submit(settings, database, request, by), wait, workers, format)
+    _set_going(lambda: submitted(request, key), wait, workers, format)
 
 
 def jobs(
@@ -66,23 +57,19 @@ def jobs(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """List the latest jobs, or show one."""
-    from catrisk.storage import opened
-    from catrisk_db.queue import jobs as stored_jobs
+    from catrisk.functions.jobs import get_job, job, latest_jobs
+    from catrisk_db.queue.jobs import COLUMNS
 
     if id is None:
         if result or wait or workers is not None:
             raise InputError("--result, --wait and --workers need a job's id")
-        with opened() as database:
-            latest = stored_jobs.recent(database, limit)
-        if not latest:
+        if not (latest := latest_jobs(limit)):
             note("There are no jobs yet.")
-        print_rows(map(asdict, latest), format, stored_jobs.COLUMNS)
+        print_rows(latest, format, COLUMNS)
     elif wait or workers is not None:
-        _set_going(lambda database: stored_jobs.get(database, id), wait, workers, format)
+        _set_going(lambda: get_job(id), wait, workers, format)
     else:
-        with opened() as database:
-            job = stored_jobs.get(database, id)
-        (_print_result if result else _print_with_result)(job, format)
+        (_print_result if result else _print_with_result)(job(id), format)
 
 
 def cancel(id: JobId, format: FormatOption = Format.TABLE) -> None:
@@ -96,20 +83,17 @@ def retry(
     id: JobId, wait: Wait = False, workers: Workers = None, format: FormatOption = Format.TABLE
 ) -> None:
     """Do again just the part of a job that was cancelled, crashed or overran."""
-    from catrisk_db.queue import jobs as stored_jobs
-    from catrisk_scheduler.on_demand import queue
+    from catrisk.functions.jobs import retry_job
 
-    def reopened(database: "Database") -> "Job":
-        if (job := queue.retry(database, stored_jobs.get(database, id))).status == "done":
+    def reopened() -> dict[str, Any]:
+        if (job := retry_job(id))["status"] == "done":
             note(f"Job {id} is done: there is nothing to retry.")
         return job
 
     _set_going(reopened, wait, workers, format)
 
 
-def _set_going(
-    action: Callable[["Database"], "Job"], wait: bool, workers: int | None, format: Format
-) -> None:
+def _set_going(action: Callable[[], dict[str, Any]], wait: bool, workers: int | None, format: Format) -> None:
     from catrisk.cli.progress import progress_bar
     from catrisk.functions.jobs import set_going
 
@@ -117,9 +101,9 @@ def _set_going(
         print_object(asdict(set_going(action, wait, workers, warn=warn)), format)
         return
 
-    def announced(database: "Database") -> "Job":
-        job = action(database)
-        note(f"Job {job.id}: {job.kind}, {job.title}.")
+    def announced() -> dict[str, Any]:
+        job = action()
+        note(f"Job {job['id']}: {job['kind']}, {job['title']}.")
         return job
 
     try:
@@ -154,8 +138,6 @@ def _print_with_result(job: "Job", format: Format) -> None:
 
 
 def _result(job: "Job") -> Any:
-    from catrisk.storage import opened
-    from catrisk_scheduler.on_demand import queue
+    from catrisk.functions.jobs import job_result
 
-    with opened() as database:
-        return queue.result(database, job)
+    return job_result(job.id)

@@ -6,6 +6,12 @@ from typing import Annotated
 import typer
 
 BookFile = Annotated[Path, typer.Argument(metavar="BOOK", help="The book's TOML file.", show_default=False)]
+BookFileOrName = Annotated[
+    str,
+    typer.Argument(
+        metavar="BOOK", help="The book's TOML file, or the name of a pushed book.", show_default=False
+    ),
+]
 BookName = Annotated[
     str, typer.Option("--book", metavar="NAME", help="The name that the book's file gives it.")
 ]

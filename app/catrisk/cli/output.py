@@ -5,13 +5,16 @@ import re
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
 from enum import StrEnum
 from itertools import islice
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from catrisk.formats import Row, csv_pieces, json_pieces, jsonable
+from catrisk_models.errors import InputError
 
 _ROWS_PER_TABLE = 5000
 _LONGEST_MESSAGE_IN_A_ROW = 60
@@ -25,6 +28,52 @@ class Format(StrEnum):
 
 
 FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print results.")]
+
+
+class Export(StrEnum):
+    """The formats of what can also be a workbook."""
+
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    XLSX = "xlsx"
+
+
+ExportOption = Annotated[
+    Export | None,
+    typer.Option(
+        "--format",
+        case_sensitive=False,
+        help="How to give results: by default as the ending of --output says, or else as a table.",
+    ),
+]
+OutputOption = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file; xlsx needs one.")
+]
+
+
+def text_format(wanted: Export | None, output: Path | None) -> Format | None:
+    """None for a workbook."""
+    ending = output.suffix.lower().removeprefix(".") if output else ""
+    chosen = wanted or (Export(ending) if ending in list(Export) else Export.TABLE)
+    if chosen is not Export.XLSX:
+        return Format(chosen.value)
+    if output is None:
+        raise InputError("a workbook is written to a file; add -o FILE.xlsx")
+    return None
+
+
+@contextmanager
+def printed_to(output: Path | None) -> Iterator[None]:
+    if output is None:
+        yield
+        return
+    try:
+        file = output.expanduser().open("w", encoding="utf-8", errors="backslashreplace", newline="")
+    except OSError as error:
+        raise InputError(f"cannot write to {output}: {error.strerror}") from None
+    with file, redirect_stdout(file):
+        yield
 
 
 def print_rows(rows: Iterable[Row], format: Format, columns: Sequence[str] | None = None) -> None:

@@ -58,28 +58,27 @@ def compare(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Show the values that differ between two runs of a date, and why."""
-    from catrisk.functions.record import compared
-    from catrisk.storage import opened
+    from catrisk.dates import as_date
+    from catrisk.functions.record import compare_runs
     from catrisk_db.queries.comparison import COLUMNS
 
-    with opened() as database:
-        before, after, rows = compared(database, book, date, runs)
+    found = compare_runs(book, as_date(date, "the date"), list(runs) if runs else None)
+    day, before, after, rows = (found[key] for key in ("date", "run_before", "run_after", "rows"))
     if before == after:
-        note(f"There is only run {after.id} of {book} on {after.date} to compare.")
+        note(f"There is only run {after} of {book} on {day} to compare.")
     else:
         differ = f"{len(rows):,} {'value differs' if len(rows) == 1 else 'values differ'}"
-        note(f"{book} on {after.date}, from run {before.id} to run {after.id}: {differ}.")
+        note(f"{book} on {day}, from run {before} to run {after}: {differ}.")
     print_rows(rows, format, COLUMNS)
 
 
 def trail(book: BookName, known_at: KnownAt = None, format: FormatOption = Format.TABLE) -> None:
     """List who signed, reopened, voided, renamed or pruned what, when and why."""
+    from catrisk.dates import as_moment
     from catrisk.functions.record import trail_rows
-    from catrisk.storage import opened
     from catrisk_db.trail import COLUMNS
 
-    with opened() as database:
-        rows = trail_rows(database, book, known_at)
+    rows = trail_rows(book, as_moment(known_at, "the known-at time"))
     if not rows:
         note(f"Nothing of {book} has been signed, reopened or voided.")
     print_rows([_to_the_second(row, format) for row in rows], format, COLUMNS)
@@ -93,11 +92,10 @@ def restatements(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """List each time that a date's values changed, or a later run differed from its signed one."""
+    from catrisk.functions.history import as_span
     from catrisk.functions.record import RESTATEMENT_COLUMNS, restatement_rows
-    from catrisk.storage import opened
 
-    with opened() as database:
-        rows = restatement_rows(database, book, first, last, known_at)
+    rows = restatement_rows(book, *as_span(first, last, known_at))
     if not rows:
         note(f"No date of {book} has been restated.")
     columns = [name for name in RESTATEMENT_COLUMNS if name != "message" or format is not Format.TABLE]

@@ -9,7 +9,17 @@ import typer
 
 from catrisk.cli import risk_formats, risk_tables
 from catrisk.cli.options import BookName, KnownAt, StoredDate
-from catrisk.cli.output import Format, FormatOption, note, print_rows, warn
+from catrisk.cli.output import (
+    ExportOption,
+    Format,
+    FormatOption,
+    OutputOption,
+    note,
+    print_rows,
+    printed_to,
+    text_format,
+    warn,
+)
 from catrisk_models.errors import InputError
 
 
@@ -47,40 +57,40 @@ def risk(
     ] = None,
     by: Annotated[str | None, typer.Option(metavar="TAG", help="Add up by the values of this tag.")] = None,
     known_at: KnownAt = None,
-    format: FormatOption = Format.TABLE,
+    format: ExportOption = None,
+    output: OutputOption = None,
 ) -> None:
     """Show why a book moved, its sensitivities, hedges and scenarios, and what it can lose."""
-    from catrisk.functions.risk import columns_of, find_run, heading, part_rows, tag_parts
-    from catrisk.storage import opened
-    from catrisk_db.queries.risk import count
+    from catrisk.functions.risk import columns_of, report_of
+    from catrisk.workbooks import Sheet, save
 
     if since and part not in (None, Part.PNL):
         raise InputError(f"--since applies to the part pnl, not {part}")
-    with opened() as database:
-        run = find_run(database, book, date, known_at)
-        about = heading(database, run)
-        if about["message"]:
-            warn(f"{book} on {run.date}: {about['message']}")
-        names = [one.value for one in ([part] if part else Part)]
-        parts: risk_formats.Parts
-        if by is None:
-            parts = {name: part_rows(database, run, name, since, known_at) for name in names}
-        else:
-            parts, doubts = tag_parts(database, run, by, part and part.value, since, known_at)
-            for doubt in doubts:
-                warn(doubt)
-        if not since and not any(count(database, run.id, name) for name in names):
-            note(
-                f"The run of {run.date} has no such figures: no position has them, or [risk] turns them off."
-            )
-        if format is Format.TABLE:
+    as_text = text_format(format, output)
+    about, parts, doubts, has_figures = report_of(
+        book, date, since, known_at, part.value if part else None, by
+    )
+    if about["message"]:
+        warn(f"{book} on {about['date']}: {about['message']}")
+    for doubt in doubts:
+        warn(doubt)
+    if not since and not has_figures:
+        note(
+            f"The run of {about['date']} has no such figures: no position has them, or [risk] turns them off."
+        )
+    if output and not as_text:
+        sheets = [Sheet(name, columns_of(name, since, by), rows) for name, rows in parts.items()]
+        save([*sheets, Sheet("portfolio", list(about), [about])], output)
+        return
+    with printed_to(output):
+        if as_text is Format.TABLE:
             risk_tables.print_report(about, parts, in_full=part is not None, by=by)
-        elif part:
-            print_rows(parts[part], format, columns_of(part, since, by))
-        elif format is Format.JSON:
+        elif as_text and part:
+            print_rows(parts[part], as_text, columns_of(part, since, by))
+        elif as_text is Format.JSON:
             sys.stdout.writelines(risk_formats.json_report(about, parts))
         else:
-            print_rows(risk_formats.figure_rows(about, parts), format, risk_formats.FIGURE_COLUMNS)
+            print_rows(risk_formats.figure_rows(about, parts), Format.CSV, risk_formats.FIGURE_COLUMNS)
 
 
 def _number(help: str) -> typer.models.OptionInfo:
@@ -119,8 +129,8 @@ def scenario(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Revalue a stored run in a scenario, here and now."""
-    from catrisk.functions.risk import columns_of, find_run, heading, scenario_rows
-    from catrisk.storage import opened
+    from catrisk.dates import as_date
+    from catrisk.functions.risk import columns_of, stress
 
     changes = {
         "spot_factor": spot_factor,
@@ -135,9 +145,7 @@ def scenario(
         "catalogue": catalogue,
         "models": model or None,
     }
-    with opened() as database:
-        run = find_run(database, book, date)
-        about, rows = heading(database, run), scenario_rows(database, run, changes)
+    about, rows = stress(book, as_date(date, "the date"), changes)
     if format is Format.TABLE:
         risk_tables.print_report(about, {"scenarios": rows}, in_full=True)
     else:
@@ -159,14 +167,9 @@ def what_if(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Show how a proposed deal or a sale would change a run's value and tail risk. Nothing is stored."""
-    from catrisk.functions.risk import find_run, heading
-    from catrisk.functions.what_if import proposal_rows, read_proposal
-    from catrisk.storage import opened
+    from catrisk.functions.what_if import tried
 
-    proposal = read_proposal(file)
-    with opened() as database:
-        run = find_run(database, book, date)
-        about, rows = heading(database, run), proposal_rows(database, run, proposal)
+    about, rows = tried(book, file, date)
     if format is Format.TABLE:
         risk_tables.print_report(about, {"what_if": rows}, in_full=True)
     else:

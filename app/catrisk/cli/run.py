@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from catrisk.cli.options import BookFile, FirstDate, LastDate, Workers
+from catrisk.cli.options import BookFile, BookFileOrName, FirstDate, LastDate, Workers
 from catrisk.cli.output import Format, FormatOption, note, print_rows, warn
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def check(book: BookFile, format: FormatOption = Format.TABLE) -> None:
 
 
 def run(
-    book: BookFile,
+    book: BookFileOrName,
     date: Annotated[
         str | None,
         typer.Option(metavar="DATE", help="Any calendar date; by default the latest business day."),
@@ -68,15 +68,13 @@ def demo(workers: Workers = None, format: FormatOption = Format.TABLE) -> None:
     """Revalue a simulated book for 20 days, show the results, and write its report."""
     from catrisk.demo_book import LANDFALL, write_demo
     from catrisk.functions.history import history_rows
-    from catrisk.storage import opened
     from catrisk.web.report import report
     from catrisk_worker.runtime.settings import Settings
 
     path, first, last = write_demo(Settings.from_environment().make_home() / "demo")
     note(f"Revaluing a simulated book, {path}, from {first} to {last}.\n")
     done = _run(path, None, first, last, workers, format)
-    with opened() as database:
-        positions = list(history_rows(database, "prices", done.book, last, last))
+    positions = list(history_rows("prices", done.book, last, last))
     if format is Format.TABLE:
         print(f"\nPositions on {last}:\n")
         print_rows(
@@ -106,7 +104,7 @@ def _command_as_typed() -> str:
 
 
 def _run(
-    book: Path,
+    book: Path | str,
     date: str | None,
     first: "DateLike | None",
     last: "DateLike | None",
@@ -127,6 +125,8 @@ def _run(
     except KeyboardInterrupt:
         note("Stopped. What was finished is stored, and the same command picks up from there.")
         raise typer.Exit(130) from None
+    if done.version:
+        note(f"The files were pushed, as version {done.version} of {done.book}.")
     for text in done.errors[:_MOST_FAILURES_SHOWN]:
         note(f"error: {text}")
     for text in done.warnings:
@@ -141,21 +141,19 @@ def _run(
 
 def _report_shortfalls(done: "Revaluation") -> None:
     """Failures position by position; doubts, which many positions and dates share, once each."""
-    from catrisk.storage import opened
-    from catrisk_db.queries.history import HISTORIES, rows
+    from catrisk.functions.run import price_messages
 
     failures = 0
     doubts: dict[tuple[str, str], list[str]] = defaultdict(list)
-    with opened() as database:
-        for row in rows(database, HISTORIES["prices"], done.runs):
-            if row["status"] == "failed":
-                failures += 1
-                if failures <= _MOST_FAILURES_SHOWN:
-                    note(f"failed: {row['position']} on {row['date']}: {row['message']}")
-            elif row["message"] and (row["status"] == "stale" or row["date"] == done.runs[-1].date):
-                doubts[f"{row['date']}{', stale' * (row['status'] == 'stale')}", row["message"]].append(
-                    row["position"]
-                )
+    latest = max((row["date"] for row in done.rows if row["positions"] is not None), default=None)
+    for row in price_messages([row["run"] for row in done.rows]):
+        if row["status"] == "failed":
+            failures += 1
+            if failures <= _MOST_FAILURES_SHOWN:
+                note(f"failed: {row['position']} on {row['date']}: {row['message']}")
+        elif row["status"] == "stale" or row["date"] == latest:
+            when = f"{row['date']}{', stale' * (row['status'] == 'stale')}"
+            doubts[when, row["message"]].append(row["position"])
     for (when, message), positions in list(doubts.items())[-_MOST_DOUBTS_SHOWN:]:
         others = f" and {len(positions) - 1:,} more" if positions[1:] else ""
         warn(f"{positions[0]}{others} on {when}: {message}")

@@ -4,11 +4,12 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from catrisk.functions.record import plain_frame
-from catrisk.storage import local_user, opened
+from catrisk.remote.callers import Caller
+from catrisk.remote.operations import operation
 from catrisk_db import books as stored
 from catrisk_db import pruning
-from catrisk_db.database import Database
-from catrisk_db.trail import Entry
+from catrisk_db.queries.history import Row
+from catrisk_db.tokens import Role
 from catrisk_models.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,20 +18,17 @@ if TYPE_CHECKING:
 
 def books() -> "pd.DataFrame":
     """Each book that has been run, scheduled or pushed, with its dates, latest value and sign-off."""
-    with opened() as database:
-        return plain_frame(stored.listed(database), stored.COLUMNS)
+    return plain_frame(list_books(), stored.COLUMNS)
 
 
 def rename_book(book: str, name: str) -> dict[str, Any]:
     """Give a book's history, schedule and tokens a new name, which its file must then take too."""
-    with opened() as database:
-        return asdict(renamed(database, book, name, local_user()))
+    return rename(book, name)
 
 
 def remove_book(book: str, *, yes: bool = False) -> dict[str, int]:
     """Count a book's runs, jobs, schedule and pushed versions; with `yes`, delete them for good."""
-    with opened() as database:
-        return asdict(stored.remove(database, book, local_user(), really=yes))
+    return remove(book, yes)
 
 
 def prune(*, older_than: float = pruning.DEFAULT_DAYS, yes: bool = False) -> dict[str, int]:
@@ -38,11 +36,31 @@ def prune(*, older_than: float = pruning.DEFAULT_DAYS, yes: bool = False) -> dic
 
     With `yes` it deletes them. A run that is shown, or was ever signed, stays with all that it needs.
     """
-    with opened() as database:
-        return asdict(pruning.prune(database, older_than, local_user(), really=yes))
+    return prune_database(older_than, yes)
 
 
-def renamed(database: Database, book: str, name: str, by: str) -> Entry:
+@operation(Role.READ)
+def list_books(caller: Caller) -> list[Row]:
+    return stored.listed(caller.database)
+
+
+@operation(Role.ADMIN, all_books=True, heavy=True)
+def remove(caller: Caller, book: str, yes: bool = False) -> dict[str, int]:
+    """Count all of a book but its trail; with `yes`, delete it for good."""
+    return asdict(stored.remove(caller.database, book, caller.name, really=yes))
+
+
+@operation(Role.ADMIN, all_books=True, heavy=True)
+def prune_database(
+    caller: Caller, older_than: float = pruning.DEFAULT_DAYS, yes: bool = False
+) -> dict[str, int]:
+    """Count old task records, job results and superseded runs; with `yes`, delete them."""
+    return asdict(pruning.prune(caller.database, older_than, caller.name, really=yes))
+
+
+@operation(Role.ADMIN, all_books=True)
+def rename(caller: Caller, book: str, name: str) -> Row:
+    """Give a book's history, schedule, pushed versions and tokens a new name."""
     from catrisk_models.spec.base import parse
     from catrisk_portfolio.books.fields import Name
 
@@ -50,4 +68,4 @@ def renamed(database: Database, book: str, name: str, by: str) -> Entry:
         new: str = parse(Name, name)  # type: ignore[arg-type]
     except InputError:
         raise InputError(f"a book's name is from 1 to 200 printable characters, not {name!r}") from None
-    return stored.rename(database, book, new, by)
+    return asdict(stored.rename(caller.database, book, new, caller.name))

@@ -1,17 +1,20 @@
 """The trail from one stored price to its request, its fits and its data."""
 
+import datetime as dt
 import json
 from typing import Any
 
 from catrisk.dates import DateLike, as_date, as_moment
 from catrisk.formats import jsonable
-from catrisk.storage import opened
+from catrisk.remote.callers import Caller
+from catrisk.remote.operations import operation
 from catrisk_db import runs, schema
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch
 from catrisk_db.queries import history
 from catrisk_db.queries.history import HISTORIES
 from catrisk_db.runs import Run
+from catrisk_db.tokens import Role
 from catrisk_models.errors import NotFoundError
 from catrisk_portfolio.books.position import NO_MODEL
 
@@ -25,9 +28,15 @@ def explain(
     `mark` is the quote used, `schedule` a bond's coupons to come, and `index_rate` a floater's index.
     `currency` is that of the price, and `fx_rate` turns it into the `book_currency` of `value` and `cash`.
     """
-    day, moment = as_date(date, "the date"), as_moment(known_at, "the known-at time")
-    with opened() as database:
-        return explanation(database, runs.on_date(database, book, day, moment), position)
+    return explain_price(book, position, as_date(date, "the date"), as_moment(known_at, "the known-at time"))
+
+
+@operation(Role.READ)
+def explain_price(
+    caller: Caller, book: str, position: str, date: dt.date | None = None, known_at: dt.datetime | None = None
+) -> dict[str, Any]:
+    """One stored price, with the request, fits and data behind it."""
+    return explanation(caller.database, runs.on_date(caller.database, book, date, known_at), position)
 
 
 def explanation(database: Database, run: Run, position: str) -> dict[str, Any]:

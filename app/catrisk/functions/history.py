@@ -1,14 +1,16 @@
 """Stored figures: prices, parameters, grids and portfolio totals."""
 
+import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from catrisk.dates import DateLike, as_date, as_moment
-from catrisk.storage import opened
-from catrisk_db.database import Database
+from catrisk.remote.callers import Caller
+from catrisk.remote.operations import operation
 from catrisk_db.figures.values import VALUES
 from catrisk_db.queries import history as stored
+from catrisk_db.tokens import Role
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,26 +34,44 @@ def history(
     Each date shows its signed run, or else its latest finished one; with `known_at`, what it showed then.
     A grid's axes are columns beside `coordinates`.
     """
-    with opened() as database:
-        rows = history_rows(
-            database, kind, book, start, end, known_at, position=position, model=model, grid=grid
-        )
-        return frame(map(with_axes, rows), stored.HISTORIES[kind].columns)
+    rows = history_rows(kind, book, *as_span(start, end, known_at), position, model, grid)
+    return frame(map(with_axes, rows), stored.HISTORIES[kind].columns)
 
 
+@operation(Role.READ)
 def history_rows(
-    database: Database,
+    caller: Caller,
     kind: str,
     book: str,
-    start: DateLike | None = None,
-    end: DateLike | None = None,
-    known_at: DateLike | None = None,
-    **filters: Any,
+    first: dt.date | None = None,
+    last: dt.date | None = None,
+    known_at: dt.datetime | None = None,
+    position: str | None = None,
+    model: str | None = None,
+    grid: str | None = None,
 ) -> Iterator[stored.Row]:
-    """The rows as a stream. `filters` are position, model and grid, and `after` and `page` for paging."""
-    first, last = as_date(start, "the first date"), as_date(end, "the last date")
-    moment = as_moment(known_at, "the known-at time")
-    return stored.query(database, kind, book, first=first, last=last, known_at=moment, **filters)
+    return stored.query(
+        caller.database,
+        kind,
+        book,
+        first=first,
+        last=last,
+        known_at=known_at,
+        position=position,
+        model=model,
+        grid=grid,
+    )
+
+
+def as_span(
+    start: DateLike | None, end: DateLike | None, known_at: DateLike | None
+) -> tuple[dt.date | None, dt.date | None, dt.datetime | None]:
+    """Read before they are sent anywhere, since a time without a zone is this machine's local time."""
+    return (
+        as_date(start, "the first date"),
+        as_date(end, "the last date"),
+        as_moment(known_at, "the known-at time"),
+    )
 
 
 def with_axes(row: stored.Row) -> stored.Row:

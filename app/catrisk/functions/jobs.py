@@ -1,30 +1,35 @@
 """On-demand jobs from Python and the command line, which may name files of the caller's own."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
 
 from catrisk.dates import DateLike, as_date
+from catrisk.functions.waiting import waiter
+from catrisk.remote.callers import Caller, ForbiddenError, may_change
+from catrisk.remote.operations import operation
 from catrisk.request_files import read_json
-from catrisk.storage import local_user, opened
-from catrisk_db.database import Database
+from catrisk.storage import opened
+from catrisk_db.queries.history import Row
 from catrisk_db.queue import jobs as stored_jobs
-from catrisk_db.queue.jobs import Job, Submitter
+from catrisk_db.queue.jobs import Job
+from catrisk_db.tokens import Role
 from catrisk_models.errors import InputError, UnavailableError
 from catrisk_models.spec.base import parse
 from catrisk_scheduler.on_demand import queue
 from catrisk_scheduler.on_demand.base import JobRequest
 from catrisk_scheduler.on_demand.books import BookFileJob, RunJob
 from catrisk_scheduler.on_demand.kinds import as_job, kind_of, refuse_unstorable
-from catrisk_scheduler.waiting import Watcher, reachable_broker, wait_for
+from catrisk_scheduler.waiting import Watcher
+from catrisk_worker.runtime.logs import log
 from catrisk_worker.runtime.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_FILE_FIELDS = {"fit_events": ("events",), "fit_smile": ("options", "prices")}
 
 
 def submit(
@@ -40,35 +45,28 @@ def submit(
     `date` is for a run. Submitting again under one `key` gives the same job. With `wait` the job is seen
     through to its end, by `workers` as in `catrisk.run`.
     """
-    settings, asked = Settings.from_environment(), local_request(request, date)
-    by = Submitter(local_user(), key)
-    return set_going(lambda database: queue.submit(settings, database, asked, by), wait, workers)
+    asked = local_request(request, date)
+    return set_going(lambda: submitted(asked, key), wait, workers)
 
 
 def job(id: int | Job, *, wait: bool = False, workers: int | None = None) -> Job:
     """A job as it stands, or with `wait` once it has ended."""
     if wait:
-        return set_going(lambda database: _found(database, id), wait, workers)
-    with opened() as database:
-        return _found(database, id)
+        return set_going(lambda: get_job(_number(id)), wait, workers)
+    return Job(**get_job(_number(id)))
 
 
 def jobs(limit: int = 50) -> "pd.DataFrame":
     """The latest jobs, newest first."""
     import pandas as pd
 
-    with opened() as database:
-        return pd.DataFrame(
-            map(asdict, stored_jobs.recent(database, limit)), columns=list(stored_jobs.COLUMNS)
-        )
+    return pd.DataFrame(latest_jobs(limit), columns=list(stored_jobs.COLUMNS))
 
 
 def result(id: int | Job) -> Any:
     """An ended job's answer: what the here-and-now command prints as JSON, or a frame for a grid."""
-    with opened() as database:
-        found = _found(database, id)
-        answer = queue.result(database, found)
-    if found.kind != "grid":
+    answer = job_result(_number(id))
+    if job(id).kind != "grid":
         return answer
     import pandas as pd
 
@@ -77,17 +75,78 @@ def result(id: int | Job) -> Any:
 
 def cancel(id: int | Job) -> Job:
     """Stop a job. Nothing of it is written afterwards."""
-    with opened() as database:
-        return queue.cancel(database, _found(database, id))
+    return Job(**cancel_job(_number(id)))
 
 
 def retry(id: int | Job, *, wait: bool = False, workers: int | None = None) -> Job:
     """Do again just the part of a job that was cancelled, crashed or overran."""
-    return set_going(lambda database: queue.retry(database, _found(database, id)), wait, workers)
+    return set_going(lambda: retry_job(_number(id)), wait, workers)
+
+
+def submitted(request: JobRequest, key: str | None) -> Row:
+    """A service cannot read a book's file here, so the book is pushed to it."""
+    settings = Settings.from_environment()
+    if settings.url and isinstance(request, BookFileJob):
+        from catrisk.functions.push import pushed
+
+        stored = pushed(settings, request.book, keep_going=bool(request.keep_going))
+        request = parse(RunJob, request.plain() | {name: stored[name] for name in ("book", "version")})
+    return submit_job(request, key)
+
+
+@operation(Role.SUBMIT)
+def submit_job(caller: Caller, request: Any, key: str | None = None) -> Row:
+    """Nothing in a `request` that comes as JSON is ever taken for a path."""
+    asked = request if isinstance(request, JobRequest) else as_job(request)
+    return _started(
+        caller, queue.submit(caller.settings, caller.database, asked, caller.submitter(key)), "submitted"
+    )
+
+
+@operation(Role.READ)
+def get_job(caller: Caller, id: int) -> Row:
+    return asdict(stored_jobs.get(caller.database, id))
+
+
+@operation(Role.READ)
+def latest_jobs(caller: Caller, limit: Annotated[int, Field(ge=0, le=10_000)]) -> list[Row]:
+    return [asdict(each) for each in stored_jobs.recent(caller.database, limit)]
+
+
+@operation(Role.READ)
+def job_result(caller: Caller, id: int) -> Any:
+    return queue.result(caller.database, stored_jobs.get(caller.database, id))
+
+
+@operation(Role.SUBMIT)
+def cancel_job(caller: Caller, id: int) -> Row:
+    cancelled = queue.cancel(caller.database, _changeable(caller, id))
+    log.info("job cancelled", extra={"job": id, "by": caller.name})
+    return asdict(cancelled)
+
+
+@operation(Role.SUBMIT)
+def retry_job(caller: Caller, id: int) -> Row:
+    return _started(
+        caller, queue.retry(caller.database, _changeable(caller, id), caller.submitter()), "retried"
+    )
+
+
+def _changeable(caller: Caller, id: int) -> Job:
+    found = stored_jobs.get(caller.database, id)
+    if caller.token and not may_change(caller.token, found):
+        raise ForbiddenError(f"job {id} is {found.submitted_by}'s; only they or an admin may change it")
+    return found
+
+
+def _started(caller: Caller, stored: Job, how: str) -> Row:
+    log.info("job %s", how, extra={"job": stored.id, "kind": stored.kind, "by": caller.name})
+    caller.started([stored.id] if stored.is_open else [])
+    return asdict(stored)
 
 
 def set_going(
-    action: Callable[[Database], Job],
+    action: Callable[[], Row],
     wait: bool,
     workers: int | None,
     watcher: Watcher | None = None,
@@ -97,20 +156,21 @@ def set_going(
     if workers is not None and not wait:
         raise InputError("workers are started only while waiting for a job; add --wait")
     settings = Settings.from_environment()
-    broker_url = reachable_broker(settings, workers) if wait else None
-    with opened(settings) as database:
-        stored = action(database)
-        if wait:
-            return wait_for(settings, database, [stored.id], broker_url, workers, watcher)[0]
+    if wait:
+        wait_for = waiter(settings, workers, watcher)
+        return wait_for([action()["id"]])[0]
+    stored = Job(**action())
+    # A service wakes its own workers.
+    if stored.is_open and not settings.url:
         try:
-            if stored.is_open:
+            with opened(settings) as database:
                 queue.wake(settings, database, [stored.id])
         except (UnavailableError, InputError) as obstacle:
             warn(
                 f"{obstacle}. Job {stored.id} is stored, and runs once there are workers; "
                 f"`catrisk jobs {stored.id} --wait` sees it through"
             )
-        return stored
+    return stored
 
 
 def local_request(given: Any, date: DateLike | None = None) -> JobRequest:
@@ -137,25 +197,22 @@ def _with_files(data: Any, folder: Path) -> JobRequest:
     if kind == "run" and _is_book_file(data.get("book")):
         refuse_unstorable(data)
         return parse(BookFileJob, {**data, "kind": kind, "book": str(folder / data["book"])})
-    if kind in _FILE_FIELDS and not isinstance(data.get(_FILE_FIELDS[kind][0], ()), list | tuple):
-        data = {"kind": kind, **_inlined(kind, data, folder)}
+    if kind.startswith("fit_"):
+        from catrisk.functions.fit import with_data
+
+        refuse_unstorable(data)
+        data = with_data(kind, data, folder)
+    elif kind == "what_if" and not {"files", "base64_files"} & data.keys() and "proposal" in data:
+        from catrisk.functions.what_if import sent_proposal
+
+        given = data["proposal"]
+        data = {**data, **sent_proposal(folder / given if isinstance(given, str | Path) else given)}
     return as_job(data)
-
-
-def _inlined(kind: str, data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    from catrisk.functions import fit as fitting
-
-    refuse_unstorable(data)
-    given = {name: value for name, value in data.items() if name != "kind"}
-    sources = [given.pop(name, None) for name in _FILE_FIELDS[kind]]
-    sources = [folder / source if isinstance(source, str | Path) else source for source in sources]
-    read: Callable[..., Any] = fitting.events_request if kind == "fit_events" else fitting.smile_request
-    return dict(read(*sources, **given)[0].plain())
 
 
 def _is_book_file(name: Any) -> bool:
     return isinstance(name, str | Path) and str(name).lower().endswith(".toml")
 
 
-def _found(database: Database, id: int | Job) -> Job:
-    return stored_jobs.get(database, id.id if isinstance(id, Job) else parse(int, id, "the job's id"))
+def _number(id: int | Job) -> int:
+    return id.id if isinstance(id, Job) else parse(int, id, "the job's id")

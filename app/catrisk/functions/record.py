@@ -1,11 +1,14 @@
 """The published record: signing off, reopening, comparing and voiding, and their trail."""
 
+import datetime as dt
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from catrisk.dates import DateLike, as_date, as_moment, required_date
-from catrisk.storage import local_user, opened
+from catrisk.functions.history import as_span
+from catrisk.remote.callers import Caller
+from catrisk.remote.operations import operation
 from catrisk_db import restatements as stored_restatements
 from catrisk_db import runs as stored_runs
 from catrisk_db import signoffs
@@ -14,6 +17,7 @@ from catrisk_db.database import Database
 from catrisk_db.queries import comparison
 from catrisk_db.queries.history import Row
 from catrisk_db.restatements import Restatement
+from catrisk_db.tokens import Role
 from catrisk_db.trail import Entry
 from catrisk_models.errors import InputError
 from catrisk_worker.runtime.settings import Settings
@@ -32,9 +36,7 @@ def sign_off(book: str, through: DateLike, *, note: str | None = None, force: bo
 
     It is refused, unless forced, if a date has failed positions or no finished run.
     """
-    last = required_date(through, "the last date to sign")
-    with opened() as database:
-        return asdict(signoffs.sign_off(database, book, last, local_user(), note, force=force))
+    return sign_dates(book, required_date(through, "the last date to sign"), note, force)
 
 
 def reopen(book: str, start: DateLike, *, reason: str) -> dict[str, Any]:
@@ -42,15 +44,12 @@ def reopen(book: str, start: DateLike, *, reason: str) -> dict[str, Any]:
 
     Its `restated` lists the dates whose values that has changed.
     """
-    first = required_date(start, "the first date to reopen")
-    with opened() as database:
-        return _announced(database, signoffs.reopen(database, book, first, local_user(), reason))
+    return reopen_dates(book, required_date(start, "the first date to reopen"), reason)
 
 
 def void(run: int, *, reason: str) -> dict[str, Any]:
     """Withdraw a run, which is kept but no longer shown. Gives the trail's entry, as `reopen` does."""
-    with opened() as database:
-        return _announced(database, signoffs.void(database, _run_id(run), local_user(), reason))
+    return void_run(_run_id(run), reason)
 
 
 def compare(book: str, date: DateLike | None = None, *, runs: Sequence[int] | None = None) -> "pd.DataFrame":
@@ -59,63 +58,75 @@ def compare(book: str, date: DateLike | None = None, *, runs: Sequence[int] | No
     By default these are the run that is shown and the latest; if those are one, the run before and that one.
     The frame's `attrs["runs"]` has their ids.
     """
-    with opened() as database:
-        found = compared(database, book, date, runs)
-    table = plain_frame(found.rows, comparison.COLUMNS).astype(
+    found = compare_runs(book, as_date(date, "the date"), None if runs is None else list(map(_run_id, runs)))
+    table = plain_frame(found["rows"], comparison.COLUMNS).astype(
         dict.fromkeys(("before", "after", "change"), float)
     )
-    table.attrs["runs"] = (found.before.id, found.after.id)
+    table.attrs["runs"] = (found["run_before"], found["run_after"])
     return table
 
 
 def trail(book: str, *, known_at: DateLike | None = None) -> "pd.DataFrame":
     """Who signed, reopened, voided, renamed or pruned what, when and why, oldest first."""
-    with opened() as database:
-        return plain_frame(trail_rows(database, book, known_at), stored_trail.COLUMNS)
+    return plain_frame(trail_rows(book, as_moment(known_at, "the known-at time")), stored_trail.COLUMNS)
 
 
 def restatements(
     book: str, *, start: DateLike | None = None, end: DateLike | None = None, known_at: DateLike | None = None
 ) -> "pd.DataFrame":
     """Each time that a date's values changed, or a later run differed from its signed one."""
-    with opened() as database:
-        return plain_frame(restatement_rows(database, book, start, end, known_at), RESTATEMENT_COLUMNS)
+    return plain_frame(restatement_rows(book, *as_span(start, end, known_at)), RESTATEMENT_COLUMNS)
 
 
-def compared(
-    database: Database, book: str, date: DateLike | None, runs: Sequence[int] | None
-) -> comparison.Comparison:
-    ids = None if runs is None else [_run_id(run) for run in runs]
-    return comparison.compare(database, book, as_date(date, "the date"), ids)
+@operation(Role.ADMIN)
+def sign_dates(
+    caller: Caller, book: str, through: dt.date, note: str | None = None, force: bool = False
+) -> Row:
+    """Fix a book's figures through a date, whatever is run later."""
+    return asdict(signoffs.sign_off(caller.database, book, through, caller.name, note, force=force))
 
 
-def trail_rows(database: Database, book: str, known_at: DateLike | None = None) -> list[Row]:
-    """A removed book still has its trail."""
-    if not (entries := stored_trail.of_book(database, book, as_moment(known_at, "the known-at time"))):
-        stored_runs.require_book(database, book)
+@operation(Role.ADMIN)
+def reopen_dates(caller: Caller, book: str, first: dt.date, reason: str) -> Row:
+    """Let signed dates show their latest runs again."""
+    return _announced(caller, signoffs.reopen(caller.database, book, first, caller.name, reason))
+
+
+@operation(Role.ADMIN)
+def void_run(caller: Caller, run: int, reason: str) -> Row:
+    """Withdraw a run. It is kept, but no longer shown."""
+    return _announced(caller, signoffs.void(caller.database, run, caller.name, reason))
+
+
+@operation(Role.READ)
+def compare_runs(
+    caller: Caller, book: str, date: dt.date | None = None, runs: list[int] | None = None
+) -> Row:
+    """The values that differ between two runs of a date, and why."""
+    before, after, rows = comparison.compare(caller.database, book, date, runs)
+    return {"book": book, "date": after.date, "run_before": before.id, "run_after": after.id, "rows": rows}
+
+
+@operation(Role.READ)
+def trail_rows(caller: Caller, book: str, known_at: dt.datetime | None = None) -> list[Row]:
+    """Who signed, reopened, voided, renamed, pruned or removed what. A removed book still has its trail."""
+    if not (entries := stored_trail.of_book(caller.database, book, known_at)):
+        stored_runs.require_book(caller.database, book)
     return [asdict(entry) for entry in entries]
 
 
+@operation(Role.READ)
 def restatement_rows(
-    database: Database,
+    caller: Caller,
     book: str,
-    start: DateLike | None = None,
-    end: DateLike | None = None,
-    known_at: DateLike | None = None,
+    first: dt.date | None = None,
+    last: dt.date | None = None,
+    known_at: dt.datetime | None = None,
 ) -> list[Row]:
-    first, last = as_date(start, "the first date"), as_date(end, "the last date")
-    moment = as_moment(known_at, "the known-at time")
-    stored_runs.require_book(database, book)
-    return [
-        _restatement_row(each) for each in stored_restatements.of_book(database, book, first, last, moment)
-    ]
-
-
-def with_restatements(database: Database, entry: Entry) -> Row:
-    """An entry of the trail, and what its action `restated`."""
-    found = stored_restatements.of_book(database, entry.book)
-    caused = [each for each in found if (each.at, each.action) == (entry.at, entry.action)]
-    return asdict(entry) | {"restated": [_restatement_row(each) for each in caused]}
+    """Each time that a date's values changed, or a later run differed from its signed one."""
+    stored_runs.require_book(caller.database, book)
+    found = stored_restatements.of_book(caller.database, book, first, last, known_at)
+    return [_restatement_row(each) for each in found]
 
 
 def announce(settings: Settings, database: Database) -> None:
@@ -134,9 +145,12 @@ def plain_frame(rows: Iterable[Row], columns: Sequence[str]) -> "pd.DataFrame":
     return pd.DataFrame(list(rows), columns=list(columns)).astype(dict.fromkeys(days, "datetime64[ns]"))
 
 
-def _announced(database: Database, entry: Entry) -> Row:
-    announce(Settings.from_environment(), database)
-    return with_restatements(database, entry)
+def _announced(caller: Caller, entry: Entry) -> Row:
+    """An entry of the trail, and what its action `restated`."""
+    announce(caller.settings, caller.database)
+    found = stored_restatements.of_book(caller.database, entry.book)
+    caused = [each for each in found if (each.at, each.action) == (entry.at, entry.action)]
+    return asdict(entry) | {"restated": [_restatement_row(each) for each in caused]}
 
 
 def _restatement_row(each: Restatement) -> Row:

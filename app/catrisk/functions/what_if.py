@@ -1,17 +1,21 @@
 """A proposed deal or a sale, tried against a stored run."""
 
 import base64
-from collections.abc import Iterator, Mapping
+import datetime as dt
+from collections.abc import Callable, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from catrisk.dates import DateLike
-from catrisk.functions.risk import find_run
-from catrisk.storage import opened
-from catrisk_db.database import Database
+from catrisk.dates import DateLike, as_date
+from catrisk.functions import versions
+from catrisk.functions.risk import heading
+from catrisk.remote.callers import Caller, local_caller
+from catrisk.remote.operations import operation
+from catrisk_db import runs
 from catrisk_db.queries.history import Row
-from catrisk_db.runs import Run
+from catrisk_db.tokens import Role
 from catrisk_models.errors import InputError
 from catrisk_worker.runtime.settings import Settings
 
@@ -37,51 +41,74 @@ def what_if(
     """
     import pandas as pd
 
-    asked = read_proposal(proposal)
-    with opened() as database:
-        rows = proposal_rows(database, find_run(database, book, date), asked)
+    _, rows = tried(book, proposal, date)
     return pd.DataFrame(rows).astype(dict.fromkeys(("before", "after", "change", "error"), "float64"))
 
 
-def proposal_rows(database: Database, run: Run, proposal: Proposal) -> list[Row]:
+def tried(book: str, given: Any, date: DateLike | None) -> tuple[Row, list[Row]]:
+    """The heading of the run, and the rows. A service cannot read the files here, so they are sent to it."""
+    settings, proposal, day = Settings.from_environment(), _read(given), as_date(date, "the date")
+    if not settings.url:
+        with local_caller(settings) as caller:
+            return _tried(caller, book, day, *proposal)
+    from catrisk.functions.push import send_files
+
+    readers = _readers(proposal)
+    digests = send_files(settings, book, readers, lambda _: None)[0] if readers else {}
+    return try_proposal(book, day, dict(proposal.tables), digests, proposal.name)
+
+
+@operation(Role.SUBMIT, heavy=True)
+def try_proposal(
+    caller: Caller,
+    book: str,
+    date: dt.date | None,
+    tables: dict[str, Any],
+    files: versions.Digests,
+    name: str,
+) -> tuple[Row, list[Row]]:
+    return _tried(caller, book, date, tables, versions.received(caller, book, files), name)
+
+
+def sent_proposal(given: Any) -> dict[str, Any]:
+    """The fields of a what_if job for a proposal whose files are here: the job takes them along."""
+    proposal = _read(given)
+    files = {name: base64.b64encode(read()).decode() for name, read in _readers(proposal).items()}
+    return {"proposal": dict(proposal.tables), "base64_files": files}
+
+
+def _tried(
+    caller: Caller,
+    book: str,
+    date: dt.date | None,
+    tables: Mapping[str, Any],
+    files: Path | Mapping[str, bytes],
+    name: str,
+) -> tuple[Row, list[Row]]:
     from catrisk_worker.runtime.kept import results_kept
     from catrisk_worker.stored.proposals import what_if_rows
     from catrisk_worker.stored.runs import StoredRun
 
-    with results_kept(Settings.from_environment()):
-        return what_if_rows(StoredRun(database, run), *proposal)
+    run = runs.on_date(caller.database, book, date)
+    with results_kept(caller.settings):
+        rows = what_if_rows(StoredRun(caller.database, run), tables, files, name)
+    return heading(caller.database, run), rows
 
 
-def read_proposal(given: Any) -> Proposal:
-    from catrisk_portfolio.books.document import read_document
+def _read(given: Any) -> Proposal:
     from catrisk_portfolio.books.folders import Disk
-    from catrisk_portfolio.books.problems import Findings
 
     if isinstance(given, Mapping):
         return Proposal(given, Path(), "the proposal")
     if not isinstance(given, str | PathLike):
         raise InputError(f"the proposal should be a TOML file or a dict of its tables, not {given!r:.40}")
     path = Path(given)
-    document = read_document(Disk(path.parent), path.name, findings := Findings(str(path)))
-    findings.refuse_errors()
-    assert document is not None
-    return Proposal(document[1], path.parent, str(path))
+    return Proposal(versions.tables_of(Disk(path.parent), path.name), path.parent, str(path))
 
 
-def sent_proposal(given: Any) -> dict[str, Any]:
-    """The fields of a what_if job for a proposal whose files are here: the job takes them along."""
+def _readers(proposal: Proposal) -> dict[str, Callable[[], bytes]]:
     from catrisk_portfolio.books.folders import Disk
 
-    tables, root, _ = read_proposal(given)
-    folder = Disk(root)
-    names = [name for pattern in _patterns(tables) for name in folder.find(pattern)]
-    files = {name: base64.b64encode(folder.content(name)).decode() for name in names}
-    return {"proposal": dict(tables), "base64_files": files}
-
-
-def _patterns(tables: Mapping[str, Any]) -> Iterator[str]:
-    data = tables.get("data")
-    for entry in (tables.get("positions_file"), *(data.values() if isinstance(data, Mapping) else ())):
-        named = entry.get("file") if isinstance(entry, Mapping) else entry
-        names = named if isinstance(named, list) else [named]
-        yield from (name.replace("\\", "/") for name in names if isinstance(name, str))
+    folder = Disk(proposal.folder)
+    names = versions.matching(folder, versions.patterns_in(proposal.tables))
+    return {name: partial(folder.content, name) for name in names}

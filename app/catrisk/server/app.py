@@ -2,12 +2,13 @@
 
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi_offline import FastAPIOffline
 from starlette.routing import Match, Mount
 from starlette.types import Scope
 
-from catrisk.api import books, errors, health, histories, jobs, openapi, risk
+from catrisk.api import books, errors, health, histories, jobs, openapi, operations, risk, routes
 from catrisk.api.gate import Gate
 from catrisk.api.service import Service
 from catrisk.web.app import create_site
@@ -15,7 +16,7 @@ from catrisk_db.database import Database
 from catrisk_worker.runtime.settings import Settings
 
 _DESCRIPTION = (
-    "On-demand prices, grids, fits and runs, and the stored history of each book. "
+    "On-demand prices, grids, fits and runs, pushed books, and each book's history and record. "
     "Get a token with `catrisk token create NAME --role submit`, and paste it under **Authorize**."
 )
 
@@ -30,24 +31,45 @@ class Elsewhere(Mount):
         return (Match.NONE, {}) if is_ours else super().matches(scope)
 
 
+async def documentation() -> Response:
+    return get_swagger_ui_html(
+        title="catrisk API",
+        openapi_url="./openapi.json",
+        swagger_js_url="./docs/static/swagger-ui-bundle.js",
+        swagger_css_url="./docs/static/swagger-ui.css",
+        swagger_favicon_url="./docs/static/favicon.png",
+        # It would otherwise have the reader's browser send the specification to an outside validator.
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+    )
+
+
 def create_app(settings: Settings, database: Database) -> FastAPI:
     app = FastAPIOffline(
         title="catrisk",
         version=version("catrisk"),
         description=_DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
         static_url="/docs/static",
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
-        # Swagger UI would otherwise have the reader's browser send the specification to an outside validator.
-        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        # Relative to the document itself, so that it holds under any prefix of a proxy's.
+        servers=[{"url": "./"}],
     )
     app.state.service = Service(settings, database)
-    for router in (jobs.router, books.router, histories.router, risk.router):
+    for router in (
+        jobs.router,
+        books.router,
+        histories.router,
+        risk.router,
+        routes.router,
+        operations.router,
+    ):
         app.include_router(router, prefix="/v1", responses=errors.documented(401, 422, 503))
     app.include_router(health.router)
+    app.add_api_route("/docs", documentation, include_in_schema=False)
     app.router.routes.append(Elsewhere("", create_site(app.state.service)))
     errors.handle_in(app)
-    app.add_middleware(Gate, max_body_mb=settings.max_body_mb)
+    app.add_middleware(Gate, settings=settings)
     openapi.describe_jobs(app)
     return app

@@ -21,6 +21,9 @@ def serve(settings: Settings, host: str, port: int) -> None:
     # The port is claimed first, so that a mistake is reported before the slow imports.
     with listen(host, port) as listener, opened(settings) as database:
         from catrisk.server.app import create_app
+        from catrisk_worker.runtime.kept import keep_results
+
+        keep_results(settings)
 
         # Loaded now, so that the first job of its kind does not wait for it.
         import_module("catrisk_scheduler.nightly.planner")

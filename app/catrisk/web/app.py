@@ -10,14 +10,16 @@ from starlette.requests import ClientDisconnect
 
 from catrisk.api.access import Served
 from catrisk.api.errors import status_and_message
-from catrisk.api.service import Service, UnknownTokenError, require
+from catrisk.api.service import Service
+from catrisk.functions import jobs
+from catrisk.remote.callers import Caller, UnknownTokenError, require
 from catrisk.web import assets, responses, sessions
 from catrisk.web.pages import pricing
 from catrisk.web.pages.contents import PAGES, build
 from catrisk.web.sessions import Session
 from catrisk.web.view import View, address
-from catrisk_db.queue.jobs import Job
-from catrisk_db.tokens import Role, Token
+from catrisk_db.queries.history import Row
+from catrisk_db.tokens import Role
 from catrisk_models.errors import CatriskError, InputError, NotFoundError
 from catrisk_worker.runtime.logs import log
 
@@ -105,17 +107,17 @@ def sign_in_by_form(request: Request, service: Served, form: Posted) -> Response
 
 
 @router.post("/sign-out")
-def sign_out(_: Proven) -> Response:
+def sign_out(request: Request, service: Served, _: Proven) -> Response:
     response = responses.redirect("./sign-in")
-    response.delete_cookie(sessions.COOKIE)
+    sessions.forget(request, response, service)
     return response
 
 
 @router.post("/price")
-def price(request: Request, service: Served, session: SignedIn, form: Proven) -> Response:
-    view = View(service.database, "price", request.query_params, require(session.token, Role.SUBMIT))
+def price(request: Request, session: SignedIn, form: Proven) -> Response:
+    view = View(session.caller.database, "price", request.query_params, require(session.token, Role.SUBMIT))
     try:
-        job = service.submit(session.token, *pricing.job_of(view, form))
+        job = jobs.submit_job.by(session.caller, *pricing.job_of(view, form))
     except NotFoundError:
         raise
     except InputError as refusal:
@@ -125,19 +127,19 @@ def price(request: Request, service: Served, session: SignedIn, form: Proven) ->
 
 
 @router.post("/cancel")
-def cancel(request: Request, service: Served, session: SignedIn, _: Proven) -> Response:
-    return _change(request, service, session, service.cancel)
+def cancel(request: Request, session: SignedIn, _: Proven) -> Response:
+    return _change(request, session, jobs.cancel_job.by)
 
 
 @router.post("/retry")
-def retry(request: Request, service: Served, session: SignedIn, _: Proven) -> Response:
-    return _change(request, service, session, service.retry)
+def retry(request: Request, session: SignedIn, _: Proven) -> Response:
+    return _change(request, session, jobs.retry_job.by)
 
 
-def page(request: Request, service: Served, session: SignedIn) -> Response:
+def page(request: Request, session: SignedIn) -> Response:
     asked = dict(request.query_params)
     wanted = asked.pop("download", None)
-    request.state.view = view = View(service.database, request.url.path[1:], asked, session.token)
+    request.state.view = view = View(session.caller.database, request.url.path[1:], asked, session.token)
     built = build(view)
     return (
         responses.download(view, built, wanted) if wanted else responses.shown(request, session, view, built)
@@ -148,15 +150,13 @@ for _name in PAGES:
     router.add_api_route(f"/{_name}", page, name=f"{_name}_page")
 
 
-def _change(
-    request: Request, service: Service, session: Session, how: Callable[[Token, int], Job]
-) -> Response:
-    view = View(service.database, "job", request.query_params, session.token)
-    return _to_job(view, how(session.token, view.whole_number("id") or 0))
+def _change(request: Request, session: Session, how: Callable[[Caller, int], Row]) -> Response:
+    view = View(session.caller.database, "job", request.query_params, session.token)
+    return _to_job(view, how(session.caller, view.whole_number("id") or 0))
 
 
-def _to_job(view: View, job: Job) -> Response:
-    return responses.redirect(address("job", {**view.kept, "id": job.id}))
+def _to_job(view: View, job: Row) -> Response:
+    return responses.redirect(address("job", {**view.kept, "id": job["id"]}))
 
 
 def _sign_in(request: Request, service: Service, given: Mapping[str, str]) -> Response:
@@ -169,5 +169,5 @@ def _sign_in(request: Request, service: Service, given: Mapping[str, str]) -> Re
     except UnknownTokenError:
         return responses.html(request, "sign_in.html", 401, next=wanted, refused=True)
     response = responses.redirect(wanted)
-    sessions.remember(request, response, secret)
+    sessions.remember(request, response, service, secret)
     return response

@@ -33,6 +33,9 @@ class RunJob(JobRequest):
         default=None,
         description="Whether a bad row or a missing file fails only the positions that rest on it.",
     )
+    version: int | None = Field(
+        default=None, gt=0, lt=2**31, description="A pushed version of the book; by default the latest."
+    )
 
     def store(self, settings: Settings, database: Database, by: Submitter) -> int:
         # Imported here, so that submitting a price or asking after a job waits for neither pandas nor scipy.
@@ -60,11 +63,11 @@ class RunJob(JobRequest):
     def _load(self, database: Database) -> "Book":
         from catrisk_scheduler.named_books import load_named
 
-        return load_named(database, self.book, keep_going=bool(self.keep_going))
+        return load_named(database, self.book, keep_going=bool(self.keep_going), number=self.version)
 
     def _reading_files(self, database: Database) -> AbstractContextManager[None]:
         on_disk = {entry.name for entry in schedules.registered(database) if not entry.pushed}
-        return _kept_to_the_log(self.book) if self.book in on_disk else nullcontext()
+        return kept_to_the_log(self.book) if self.book in on_disk and not self.version else nullcontext()
 
 
 class BookFileJob(RunJob):
@@ -73,6 +76,8 @@ class BookFileJob(RunJob):
     def _load(self, database: Database) -> "Book":
         from catrisk_portfolio.books.load import load_book
 
+        if self.version:
+            raise InputError("version: is for a pushed book, given by its name")
         return load_book(self.book, keep_going=bool(self.keep_going))
 
     def _reading_files(self, database: Database) -> AbstractContextManager[None]:
@@ -80,7 +85,7 @@ class BookFileJob(RunJob):
 
 
 @contextmanager
-def _kept_to_the_log(book: str) -> Iterator[None]:
+def kept_to_the_log(book: str) -> Iterator[None]:
     """A reader's message names paths and quotes cells, which are not for whoever only knows a book's name."""
     try:
         yield

@@ -7,7 +7,7 @@ import pytest
 
 import catrisk
 from catrisk.formats import jsonable
-from catrisk.functions.history import history_rows
+from catrisk.functions.history import as_span, history_rows
 from tests.app.api.servers import ok, refused
 from tests.small_book import FIRST, LAST, STORM_DAY, edit
 
@@ -34,7 +34,7 @@ def pages(client, kind, **parameters):
 )
 def test_pages_of_any_size_add_up_to_what_the_command_prints(api, kind, filters):
     client = api.client("read")
-    expected = jsonable(list(history_rows(api.database, kind, "small", FIRST, STORM_DAY, **filters)))
+    expected = jsonable(list(history_rows(kind, "small", *as_span(FIRST, STORM_DAY, None), **filters)))
     assert len(expected) >= 3
     for limit in (max(len(expected) // 9, 1), len(expected) - 1, len(expected)):
         walked = list(pages(client, kind, book="small", to=STORM_DAY, limit=limit, **filters))

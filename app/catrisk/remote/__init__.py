@@ -1,0 +1,1 @@
+"""One mechanism by which the command line and the Python functions use a database here, or a service."""

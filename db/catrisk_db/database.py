@@ -81,6 +81,8 @@ class Database:
     def _outages_named(self) -> Iterator[None]:
         try:
             yield
+        except UnicodeEncodeError:
+            raise InputError("a name holds bytes that are not valid text") from None
         except sa.exc.TimeoutError:
             raise UnavailableError(f"the database at {self} has no connection free") from None
         except sa.exc.DBAPIError as error:

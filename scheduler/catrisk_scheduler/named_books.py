@@ -10,7 +10,7 @@ from catrisk_portfolio.books.load import Book, load_book
 
 
 def load_named(database: Database, name: str, *, keep_going: bool = False, number: int | None = None) -> Book:
-    """A book that is scheduled from a file is read from there, unless a pushed version's `number` is given."""
+    """A book that is scheduled from a file is read from there, unless a version's `number` is given."""
     entry = next((each for each in schedules.registered(database) if each.name == name), None)
     if entry and not entry.pushed and number is None:
         book = load_book(entry.path, keep_going=keep_going)

@@ -65,7 +65,7 @@ def rename(caller: Caller, book: str, name: str) -> Row:
     from catrisk_portfolio.books.fields import Name
 
     try:
-        new: str = parse(Name, name)  # type: ignore[arg-type]
+        new: str = parse(Name, name)
     except InputError:
         raise InputError(f"a book's name is from 1 to 200 printable characters, not {name!r}") from None
     return asdict(stored.rename(caller.database, book, new, caller.name))

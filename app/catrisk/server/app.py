@@ -1,5 +1,6 @@
 """The FastAPI application."""
 
+from importlib import import_module
 from importlib.metadata import version
 
 from fastapi import FastAPI, Response
@@ -56,6 +57,8 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         # Relative to the document itself, so that it holds under any prefix of a proxy's.
         servers=[{"url": "./"}],
     )
+    # The report is made of pages, so the API does not know its operation.
+    import_module("catrisk.web.report")
     app.state.service = Service(settings, database)
     for router in (
         jobs.router,

@@ -121,7 +121,9 @@ def add_version(
         ]
         connection.execute(version_files.insert(), named)
         used = sa.select(version_files.c.digest).filter_by(version_id=version_id)
-        connection.execute(sent_files.delete().where(sent_files.c.sent_by == by, sent_files.c.digest.in_(used)))
+        connection.execute(
+            sent_files.delete().where(sent_files.c.sent_by == by, sent_files.c.digest.in_(used))
+        )
     return version
 
 

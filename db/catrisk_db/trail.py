@@ -40,7 +40,9 @@ def add(connection: Connection, entry: Entry) -> Entry:
 def of_book(database: Database, book: str, known_at: dt.datetime | None = None) -> list[Entry]:
     """Oldest first."""
     query = sa.select(*(trail.c["run_id" if name == "run" else name] for name in COLUMNS)).where(
-        trail.c.book == book, reach.of_books(database, trail.c.book), sa.true() if known_at is None else trail.c.at <= known_at
+        trail.c.book == book,
+        reach.of_books(database, trail.c.book),
+        sa.true() if known_at is None else trail.c.at <= known_at,
     )
     with database.read() as connection:
         return [Entry(*row) for row in connection.execute(query.order_by(trail.c.id))]

@@ -46,7 +46,9 @@ def ping(database: Database) -> None:
 def measure(database: Database) -> Metrics:
     states = (*OPEN, *UNSUCCESSFUL)
     with database.read() as connection:
-        scheduled = set(connection.scalars(sa.select(books.c.name).where(reach.of_books(database, books.c.name))))
+        scheduled = set(
+            connection.scalars(sa.select(books.c.name).where(reach.of_books(database, books.c.name)))
+        )
         valued = sa.select(runs.c.book).where(reach.of_books(database, runs.c.book))
         names = scheduled.union(connection.scalars(valued.distinct()))
         return Metrics(

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from catrisk.functions.init import init
     from catrisk.functions.jobs import cancel, job, jobs, result, retry, submit
     from catrisk.functions.price import grid, level_distribution, price, sample_paths
+    from catrisk.functions.push import push
     from catrisk.functions.read import read
     from catrisk.functions.record import compare, reopen, restatements, sign_off, trail, void
     from catrisk.functions.risk import risk, scenario
@@ -85,6 +86,7 @@ _NAMES_BY_MODULE = {
     "catrisk.functions.init": "init",
     "catrisk.functions.jobs": "cancel job jobs result retry submit",
     "catrisk.functions.price": "grid level_distribution price sample_paths",
+    "catrisk.functions.push": "push",
     "catrisk.functions.read": "read",
     "catrisk.functions.record": "compare reopen restatements sign_off trail void",
     "catrisk.functions.risk": "risk scenario",
@@ -198,6 +200,7 @@ __all__ = [
     "level_distribution",
     "price",
     "prune",
+    "push",
     "read",
     "remove_book",
     "rename_book",

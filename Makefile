@@ -5,19 +5,27 @@ unexport PYTHONDONTWRITEBYTECODE
 
 QUICK := tests/feeds tests/portfolio tests/models/test_reference.py tests/models/distributions tests/models/year_loss
 
-.PHONY: demo test quick test-programs format lint install bench
+.PHONY: demo test quick test-lowest test-programs format lint docs site install bench
 
 demo: install
 	$(BIN)/catrisk demo
 
 install: .venv/installed
 
-test: lint test-programs
+test: lint test-programs site
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # The tests that need no server, browser or second process.
 quick: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 -q $(QUICK)
+
+# The tests on the oldest version of each library that pyproject.toml allows.
+test-lowest: test-programs
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet uv
+	.venv-lowest/bin/uv pip compile --quiet --resolution lowest-direct --no-deps pyproject.toml -o .venv-lowest/lowest.txt
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --constraint .venv-lowest/lowest.txt --editable '.[dev]'
+	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # Tests that need one of these skip without it, and say so.
 test-programs:
@@ -37,6 +45,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Writes the generated reference pages again, and builds the manual into site/.
+docs: .venv/installed-dev
+	$(BIN)/python -m tools.reference
+	$(MAKE) site
+
+site: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-peers
 	$(BIN)/python -m benchmarks $(ROWS)

@@ -36,7 +36,7 @@ def log_beta(a: Array, b: Array) -> Array:
 
 
 class Density(ABC):
-    """A severity with one peak at most, or a column of them: `row` says which one a point belongs to."""
+    """A density with one peak at most, or a column of them: `row` says which one a point belongs to."""
 
     lower = 0.0
     upper: Array | float = math.inf
@@ -90,7 +90,7 @@ class Smooth(Density):
 
 @dataclass
 class Beta(Density):
-    """One beta severity a row, each on [lower, lower + width]."""
+    """One beta density a row, each on [lower, lower + width]."""
 
     a: Array
     b: Array

@@ -95,7 +95,9 @@ def _validated(given: Any, one_by_one: core_schema.ValidatorFunctionWrapHandler)
         is_listed = array.ndim == 1 and array.dtype.kind in "fiu" and 0 < array.size <= MAX_TABLE_ROWS
         if is_listed and array.min() >= 0 and array.max() < np.inf:
             return Column.of(given)
-        # The slow way names the row at fault.
+        if is_listed:
+            row = np.flatnonzero(~((array >= 0) & (array < np.inf)))[0]
+            raise ValueError(f"entry [{row}] should be a finite number of 0 or more, not {array[row]}")
         given = array.tolist()
     return Column(one_by_one(given))
 

@@ -1,4 +1,4 @@
-"""Size laws and arrival processes, against SciPy's distributions and quadrature."""
+"""Severities and arrival processes, against SciPy's distributions and quadrature."""
 
 import math
 
@@ -18,6 +18,8 @@ SIZES = [
     ({"type": "gpd", "shape": 0.2, "scale": 3, "threshold": 1}, stats.genpareto(0.2, 1, 3)),
     ({"type": "gpd", "shape": -0.2, "scale": 3, "threshold": 1}, stats.genpareto(-0.2, 1, 3)),
     ({"type": "inverse_gaussian", "mean": 6, "shape": 9}, stats.invgauss(6 / 9, scale=9)),
+    ({"type": "gig", "order": -1.7, "shape": 0.8, "scale": 9}, stats.geninvgauss(-1.7, 0.8, scale=9)),
+    ({"type": "gig", "order": 2, "shape": 12, "scale": 4}, stats.geninvgauss(2, 12, scale=4)),
     ({"type": "normal", "mean": 4, "sd": 3}, stats.norm(4, 3)),
     ({"type": "gumbel", "location": 4, "scale": 2}, stats.gumbel_r(4, 2)),
     (

@@ -9,6 +9,7 @@ from catrisk_models.errors import InputError
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.request import Request
 from tests.models.properties.draws import INDEX, LAYER, SHARE, draw, scale_of
+from tests.models.properties.fund_terms import draw_with_terms
 from tests.models.properties.pricing import changed, exact, with_terms
 from tests.models.properties.test_edges import GAMMA, black_put, on_index, poisson, warranty
 
@@ -84,6 +85,35 @@ def test_it_approaches_the_exact_price_as_events_become_many_and_small(kind, see
     assert approximate(request).price == pytest.approx(exact(request).price, abs=2e-3 * scale_of(request))
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"loss_period_start": 0.2, "loss_period_end": 0.9},
+        {"event_deductible": 3, "event_cap": 12},
+        {"coupons": [{"time": 0, "amount": 0.02}, {"time": 1, "amount": 0.03, "floats_from": 0}]},
+    ],
+)
+def test_with_many_events_a_fund_s_terms_count_as_in_the_exact_engine(terms):
+    past = [{"loss": 40, "age": 0.3}, {"loss": 25, "age": 0.1, "final": True}]
+    request = {
+        "instrument": {
+            "type": "cat_bond",
+            "face": 1,
+            "attachment": 500,
+            "exhaustion": 2500,
+            "expiry": 1,
+            **terms,
+        },
+        "model": {
+            "type": "loss_index",
+            "losses": {"arrivals": poisson(150), "severity": GAMMA},
+            "development": {"volatility": 0.6, "drift": 0.4},
+        },
+        "market": {"rate": 0.05, "past_events": past, "written_down": 0.1},
+    }
+    assert approximate(request).price == pytest.approx(exact(request).price, abs=2e-5)
+
+
 def test_without_events_it_is_exact():
     quiet = changed(changed(PUT, "model.losses.arrivals.rate", 0), "market.accrued_loss", 41)
     assert approximate(quiet).price == pytest.approx(exact(quiet).price, abs=1e-7)
@@ -103,6 +133,9 @@ def test_without_events_it_is_exact():
             changed(PUT, "model.losses.severity", {"type": "normal", "mean": -1, "sd": 1}),
             "mean is not positive",
         ),
+        (with_terms(PUT, loss_period_start=0.5), "loss_period_start"),
+        (with_terms(PUT, loss_period_end=1), "loss_period_end"),
+        (draw_with_terms(0, "excess_of_loss"), "instrument.type"),
         (draw(0, kind="exponential_index"), "exponential_index"),
     ],
 )

@@ -226,6 +226,8 @@ def annual_share_left(
         value, coarseness, error = _convolve(
             years, blocks, _Lattice(room, steps, multiple > 0), slack, settle_for
         )
+        if not math.isfinite(value + coarseness + error):
+            return math.nan, math.nan
         is_fine = coarseness <= aim or steps >= most
         if is_fine and (settle_for == aim or error <= aim):
             return intact * value, intact * (coarseness + error)

@@ -254,7 +254,7 @@ class Compound(Paths):
             levels = chain(self._finer_on_table(top, amounts.size, 5), levels)
         for level in levels:
             value, error = (part * amounts for part in level.shortfall(amounts, is_range=True))
-            if (error <= aim * amounts[-1]).all():
+            if (error <= aim * amounts[-1]).all() or not np.isfinite(value).all():
                 break
         return value, error.max(axis=1)
 
@@ -272,7 +272,8 @@ class Compound(Paths):
             (at,) = (tops == top).nonzero()
             for level in self._tries(top, most_frequencies(top)):
                 found = value[:, at], error[:, at] = ask(level, at)
-                at = at[~(found.error <= aim).all(axis=0)]
+                # No finer level mends an overflow.
+                at = at[(found.error > aim).any(axis=0) & np.isfinite(found.value).all(axis=0)]
                 if not at.size:
                     break
         return Estimate(value, error)

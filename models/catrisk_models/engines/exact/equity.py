@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from catrisk_models.contracts import terms_of
 from catrisk_models.distributions.arrays import Array
 from catrisk_models.distributions.levy import Factor
 from catrisk_models.distributions.perils import mean_loss, perils_of
@@ -66,9 +67,7 @@ class _OnShare(Family[ShareOption, CatEquity]):
     def with_larger_events(
         self, contract: ShareOption, model: CatEquity, growth: float
     ) -> tuple[ShareOption, CatEquity]:
-        if isinstance(contract, CatEquityPut) and (loss := contract.trigger.loss) is not None:
-            contract = contract.replace(trigger=contract.trigger.replace(loss=loss / growth))
-        return contract, model.replace(drop=model.drop * growth)
+        return terms_of(contract).in_unit(growth), model.replace(drop=model.drop * growth)
 
     def triggers(self, contract: ShareOption) -> Sequence[float]:
         return [contract.trigger.loss or 0.0] if isinstance(contract, CatEquityPut) else []

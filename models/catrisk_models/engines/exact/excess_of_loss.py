@@ -11,7 +11,7 @@ from catrisk_models.distributions.severity import Severity
 from catrisk_models.engines.exact.atoms import most_events
 from catrisk_models.engines.exact.compound import compound_of
 from catrisk_models.engines.exact.covered import covered_perils, past_losses, summed, with_severities
-from catrisk_models.engines.exact.family import Family, restated
+from catrisk_models.engines.exact.family import Family
 from catrisk_models.engines.exact.inversion import AIM
 from catrisk_models.engines.exact.points import Points, Valuation
 from catrisk_models.rates import discount
@@ -27,14 +27,6 @@ class _Reinsurance(Family[ExcessOfLoss, LossIndex]):
             [_expected(layer, model, market) for layer, market in points.each(contract)]
         ).T
         return Valuation(present * value, present * error, max(contract.limit, contract.premium))
-
-    def with_larger_events(
-        self, contract: ExcessOfLoss, model: LossIndex, growth: float
-    ) -> tuple[ExcessOfLoss, LossIndex]:
-        return restated(contract, growth, "attachment", "limit", "aggregate_deductible", "premium"), model
-
-    def pays_losses(self, contract: ExcessOfLoss) -> bool:
-        return True
 
     def triggers(self, contract: ExcessOfLoss) -> Sequence[float]:
         return [

@@ -27,16 +27,12 @@ class Family(ABC, Generic[C, M]):
     @abstractmethod
     def value(self, contract: C, model: M, points: Points) -> Valuation: ...
 
-    @abstractmethod
     def with_larger_events(self, contract: C, model: M, growth: float) -> tuple[C, M]:
         """Every event to come `growth` times as large, best by restating all else in a unit that much larger.
 
         The caller restates the market's losses in that unit.
         """
-
-    def pays_losses(self, contract: C) -> bool:
-        """Whether restating the contract also restates its price."""
-        return False
+        return terms_of(contract).in_unit(growth), model
 
     def triggers(self, contract: C) -> Sequence[float]:
         """The losses to date at which the payoff bends or jumps."""
@@ -73,12 +69,6 @@ def family_of(request: Request) -> Family[Any, Any]:
 def _family(module: str) -> Family[Any, Any]:
     family: Family[Any, Any] = import_module(f"{__package__}.{module}").FAMILY
     return family
-
-
-def restated(contract: C, growth: float, *names: str) -> C:
-    """With those of the named amounts that it has in a unit `growth` times as large."""
-    amounts = {name: getattr(contract, name, None) for name in names}
-    return contract.replace(**{name: amount / growth for name, amount in amounts.items() if amount})
 
 
 def relative_step(variance: float) -> float:

@@ -100,7 +100,7 @@ def _directions(request: Request) -> dict[str, _Bump]:
     """The bumps that need a price of their own."""
     contract, model = request.instrument, request.model
     family = family_of(request)
-    pays_losses = family.pays_losses(contract)
+    pays_losses = terms_of(contract).pays_losses and isinstance(model, LossIndex)
     directions = {"frequency": _Bump(bumps.frequency, 1.0), "size": _Bump(bumps.size, -1.0, pays_losses)}
     if (volatility := bumps.volatility_of(request)) is not None:
         directions["vega"] = _Bump(bumps.volatility, volatility or 0.1)

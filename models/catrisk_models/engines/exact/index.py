@@ -14,7 +14,7 @@ from catrisk_models.distributions.levy import Factor
 from catrisk_models.distributions.perils import mean_loss
 from catrisk_models.engines.exact.compound import compound_of
 from catrisk_models.engines.exact.covered import covered_perils
-from catrisk_models.engines.exact.family import Family, relative_step, restated
+from catrisk_models.engines.exact.family import Family, relative_step
 from catrisk_models.engines.exact.inversion import AIM, Estimate
 from catrisk_models.engines.exact.points import Points, Valuation, groups
 from catrisk_models.engines.exact.reestimation import reestimated_put
@@ -100,18 +100,6 @@ class _OnLosses(Family[IndexContract, LossIndex]):
         return value_on_index(
             contract, index, points, discount(points.request.market.rate, model.short_rate, contract.expiry)
         )
-
-    def with_larger_events(
-        self, contract: IndexContract, model: LossIndex, growth: float
-    ) -> tuple[IndexContract, LossIndex]:
-        if isinstance(contract, IndexPayoff):
-            levels = tuple(level / growth for level in contract.levels)
-            return contract.replace(levels=levels, final_slope=contract.final_slope * growth), model
-        names = ("strike", "lower", "upper") if self.pays_losses(contract) else ("premium",)
-        return restated(contract, growth, *names), model
-
-    def pays_losses(self, contract: IndexContract) -> bool:
-        return isinstance(contract, IndexOption | IndexSpread)
 
     def triggers(self, contract: IndexContract) -> Sequence[float]:
         return [level for level in cast(IndexTerms, terms_of(contract)).levels if level] or [0.0]

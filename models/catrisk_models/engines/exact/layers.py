@@ -23,7 +23,7 @@ from catrisk_models.engines.exact.covered import (
     summed,
     with_severities,
 )
-from catrisk_models.engines.exact.family import Family, restated
+from catrisk_models.engines.exact.family import Family
 from catrisk_models.engines.exact.inversion import AIM, Estimate
 from catrisk_models.engines.exact.nth_event import after_skipping, at_most
 from catrisk_models.engines.exact.points import Points, Valuation, groups
@@ -64,14 +64,12 @@ class _Layers(Family[LayerContract, LossIndex]):
     def with_larger_events(
         self, contract: LayerContract, model: LossIndex, growth: float
     ) -> tuple[LayerContract, LossIndex]:
-        names = ["attachment", "exhaustion", "event_deductible", "event_cap"]
+        restated, franchise = _terms(contract).in_unit(growth), contract.franchise
         # Events of just the franchise's size would stop counting if they were any smaller.
         atoms = (peril_of(one).severity.sizes for one in model.perils)
-        if contract.franchise and not any(
-            np.isclose(sizes, contract.franchise, 1e-3, 0).any() for sizes in atoms
-        ):
-            names.append("franchise")
-        return restated(contract, growth, *names), model
+        if franchise and any(np.isclose(sizes, franchise, 1e-3, 0).any() for sizes in atoms):
+            restated = restated.replace(franchise=franchise)
+        return restated, model
 
     def triggers(self, contract: LayerContract) -> Sequence[float]:
         return contract.layer[0], sum(contract.layer)

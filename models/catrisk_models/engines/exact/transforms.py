@@ -1,12 +1,14 @@
 """Laplace transforms of event sizes, on the regular frequencies that an inversion asks for."""
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from catrisk_models.distributions.arrays import Array
+from catrisk_models.distributions.continuous import Continuous
 from catrisk_models.distributions.densities import Smooth
 from catrisk_models.distributions.families import Gamma
 from catrisk_models.distributions.memory import remembered
@@ -20,6 +22,8 @@ from catrisk_models.engines.exact.nufft import (
     spectra,
     stencil,
 )
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _WAVES = 3
 """A 16-point rule integrates this many waves to rounding error."""
@@ -42,8 +46,21 @@ def severity_transform(
     severity: Severity, damping: float, period: float, count: int, reach: float
 ) -> SeverityTransform:
     """At s = damping + 2πik/period, for k below `count`. Sizes beyond `reach` may count as infinite."""
-    compute = _remembered if count <= 4096 else _compute
-    return compute(severity, damping, period, count, reach)
+    return _kept(_compute, count)(severity, damping, period, count, reach)
+
+
+def _kept(function: F, count: int) -> F:
+    """`function`, with as many of its results remembered as suits their length."""
+    return (
+        function
+        if count > 2**16
+        else cast(F, _remembering(function, 256 if count <= 1024 else 32 if count <= 2**14 else 4))
+    )
+
+
+@cache
+def _remembering(function: Callable[..., Any], results: int) -> Callable[..., Any]:
+    return remembered(results)(function)
 
 
 def _compute(
@@ -58,11 +75,7 @@ def _compute(
         return SeverityTransform(exponent, exponent + 1, True)
     continuous, mass, beyond = np.zeros(count, complex), 0.0, 0.0
     if density:
-        spectrum, beyond = Spectrum(count), density.mass_above(reach)
-        for sizes, chances in density.fine_nodes(reach, _WAVES * period / count):
-            spectrum.add(sizes / period, chances * np.exp(-damping * sizes))
-            mass += chances.sum()
-        continuous = spectrum.values()
+        continuous, mass, beyond = _kept(_of_density, count)(density, damping, period, count, reach)
     # Subtracting the rule's own mass keeps its error from being multiplied by the number of events.
     exponent = continuous - (mass + beyond)
     atoms = _ZERO
@@ -81,7 +94,15 @@ def _compute(
     return SeverityTransform(exponent, continuous, mass > 0, atoms)
 
 
-_remembered = remembered(256)(_compute)
+def _of_density(
+    density: Continuous, damping: float, period: float, count: int, reach: float
+) -> tuple[Array, float, float]:
+    """The transform up to `reach`, the mass that its rule holds, and the mass beyond."""
+    spectrum, mass = Spectrum(count), 0.0
+    for sizes, chances in density.fine_nodes(reach, _WAVES * period / count):
+        spectrum.add(sizes / period, chances * np.exp(-damping * sizes))
+        mass += chances.sum()
+    return spectrum.values(), mass, density.mass_above(reach)
 
 
 def _smooth_exponent(density: Smooth, damping: float, period: float, count: int, reach: float) -> Array:

@@ -3,7 +3,10 @@
 import copy
 import math
 
+from catrisk_models.spec.base import parse
+from catrisk_models.spec.seasons import Season
 from tests.models.properties.draws import draw
+from tests.models.properties.fund_terms import draw_with_terms
 from tests.models.properties.pricing import exact
 
 
@@ -52,29 +55,40 @@ def move_frequency(request, step):
 
 def move_time(request, step):
     terms = request["instrument"]
-    for name in {"expiry", "loss_period_end"} & set(terms):
+    for name in {"expiry", "loss_period_start", "loss_period_end"} & set(terms):
         terms[name] -= step
     for name in {"coupon_times", "reset_times"} & set(terms):
         terms[name] = [time and time - step for time in terms[name]]
+    for coupon in terms.get("coupons", ()):
+        for name in {"time", "floats_from"} & set(coupon) if coupon["time"] else ():
+            coupon[name] -= step
+    for event in request["market"].get("past_events", ()):
+        event["age"] += step
     for peril in perils(request):
         arrivals, lived = peril["arrivals"], step
         if season := peril.get("season"):
-            lived *= 12 * season["weights"][int(12 * season["start"])] / sum(season["weights"])
-            season["start"] += step
+            today = parse(Season, season)
+            lived, peril["season"] = today.elapsed(step), today.later(step).plain()
+        if "year_elapsed" in arrivals:
+            arrivals["year_elapsed"] = (arrivals["year_elapsed"] + step) % 1
         if "b" in arrivals:
             arrivals["age"] += lived
         if "growth" in arrivals:
             arrivals["rate"] *= math.exp(arrivals["growth"] * lived)
 
 
-def movable(seed, kind, growth=0.0):
+def _drawn(seed, kind, unit, has_terms):
+    return draw_with_terms(seed, kind, unit) if has_terms else draw(seed, unit, kind=kind)
+
+
+def movable(seed, kind, growth=0.0, has_terms=False):
     """A drawn request that can move both ways, with its events e^growth times as large."""
-    request = draw(seed, kind=kind)
+    request = _drawn(seed, kind, 1.0, has_terms)
     model, terms = request["model"], request["instrument"]
     if "jump" in model:
         model["jump"] = {name: value * math.exp(growth) for name, value in model["jump"].items()}
     else:
-        model["losses"] = draw(seed, math.exp(growth), kind=kind)["model"]["losses"]
+        model["losses"] = _drawn(seed, kind, math.exp(growth), has_terms)["model"]["losses"]
     for peril in perils(request):
         if "b" in peril["arrivals"]:
             peril["arrivals"].setdefault("age", 0.5)
@@ -83,9 +97,9 @@ def movable(seed, kind, growth=0.0):
     return request
 
 
-def central_differences(seed, kind):
+def central_differences(seed, kind, has_terms=False):
     """By name: the slope, and the natural size of a move in that direction."""
-    request = movable(seed, kind)
+    request = movable(seed, kind, 0.0, has_terms)
     model, terms, market = request["model"], request["instrument"], request["market"]
 
     def moved(move):
@@ -97,11 +111,11 @@ def central_differences(seed, kind):
 
     directions = {
         "frequency": (moved(move_frequency), 1.0),
-        "size": (lambda step: exact(movable(seed, kind, step)).price, 1.0),
+        "size": (lambda step: exact(movable(seed, kind, step, has_terms)).price, 1.0),
         "theta": (moved(move_time), min(terms["expiry"], 0.2)),
         "rho": (moved(move_rate), 0.2),
     }
-    is_layer = kind in ("ilw", "cat_bond")
+    is_layer = kind in ("ilw", "cat_bond", "excess_of_loss")
     volatility = model.get("reestimation", model.get("correction", model)).get("volatility")
     if volatility and not is_layer:
         directions["vega"] = moved(move_volatility), volatility

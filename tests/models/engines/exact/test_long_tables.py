@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from scipy import fft, special, stats
+from scipy import fft, signal, special, stats
 
 import catrisk
+from catrisk_models.errors import AccuracyError
 from tests.models.engines.exact.requests import (
     assert_covers,
     black_put,
@@ -106,3 +107,34 @@ def test_the_real_hurricane_table():
     two_years = warranty(2e6, basis="annual", expiry=2)
     assert_covers(on_losses(two_years, losses), 1 - law.sum() ** 2)
     assert exact(on_losses(warranty(2e7), losses)).error < 1e-8
+
+
+@pytest.mark.parametrize(("rows", "rate"), [(8, 6), (60, 2), (300, 2), (20_000, 2)])
+def test_no_table_needs_a_fine_lattice_for_want_of_a_common_unit(rows, rate, monkeypatch):
+    monkeypatch.delattr("catrisk_models.engines.exact.compound.lattice_probability")
+    random = np.random.default_rng(rows)
+    sizes, rates = np.ceil(random.lognormal(10, 1.2, rows)).astype(int), random.lognormal(0, 0.7, rows)
+    rates *= rate / rates.sum()
+    chances, attachment = law_up_to(TOP, sizes, rates), 250_000
+    losses = table(sizes * (1 + random.uniform(0, 1e-10, rows)), rates)
+    year, left = (
+        np.append(chances[: attachment + 1].sum(), chances[attachment + 1 :]),
+        np.linspace(1, 0, 150_001),
+    )
+    assert_covers(on_losses(warranty(attachment + 0.5), losses), 1 - year[0])
+    assert_covers(on_losses(bond(attachment, TOP), losses), year @ left, 3e-10)
+    two_years = on_losses(bond(attachment, TOP, basis="annual", expiry=2), losses)
+    assert_covers(two_years, signal.fftconvolve(year, year)[: left.size] @ left, 3e-10)
+
+
+def test_larger_events_never_seem_to_help_a_bond():
+    sizes = np.append(np.linspace(1, 50, 1500), 99.7)
+    request = on_losses(bond(99.4, None, basis="occurrence"), table(sizes, np.full(sizes.size, 0.01)))
+    assert catrisk.price(request, greeks=True).greeks["size"] < 0
+
+
+@pytest.mark.parametrize("basis", ["annual", "occurrence"])
+def test_a_layer_too_wide_for_floating_point_is_refused(basis):
+    losses = table(np.linspace(1, 50, 45) ** 1.1, np.full(45, 0.05))
+    with pytest.raises(AccuracyError):
+        exact(on_losses(bond(30, 1e200, basis=basis, expiry=2.2), losses))

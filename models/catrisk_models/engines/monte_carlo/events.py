@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from catrisk_models.engines.monte_carlo import arrivals
 from catrisk_models.engines.monte_carlo.families import Floats, Integers
-from catrisk_models.engines.monte_carlo.sizes import Sizes
+from catrisk_models.engines.monte_carlo.severities import SeverityDraws
 from catrisk_models.errors import InputError
 from catrisk_models.spec.arrivals import MarkovModulated
 from catrisk_models.spec.losses import Losses, Premium
@@ -41,7 +41,7 @@ class Peril:
     def __init__(self, losses: Losses) -> None:
         premium = losses.premium or Premium()
         self.losses = losses
-        self.sizes = Sizes(losses.severity, premium.tilt)
+        self.sizes = SeverityDraws(losses.severity, premium.tilt)
         self._loading = premium.multiple * self.sizes.exponential_moment(premium.tilt)
 
     def expected_events(self, horizon: float) -> float:

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from catrisk_models.engines.monte_carlo.sizes import Sizes
+from catrisk_models.engines.monte_carlo.severities import SeverityDraws
 from catrisk_models.errors import InputError
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.severities import Severity
 
 
 def sizes(tilt=0.0, **severity):
-    return Sizes(parse(Severity, severity), tilt)
+    return SeverityDraws(parse(Severity, severity), tilt)
 
 
 BETA_ROW = {"type": "table", "sizes": [2], "sds": [math.sqrt(16 / 6)], "exposures": [10]}  # 10·Beta(1, 4)

@@ -103,9 +103,10 @@ def test_a_long_text_that_is_stored_once(refusal):
     assert "size limit" in refusal("events", xlsx_with_results(cells))
 
 
-def test_a_cell_shown_as_a_percentage(load):
+@pytest.mark.parametrize("save", [xlsx, xls, xlsb])
+def test_a_cell_shown_as_a_percentage(load, save):
     def shown(kind, cells, form, **settings):
-        return load(kind, xlsx(grid(cells), {(1, len(cells[0]) - 1): form}), **settings)
+        return load(kind, save(grid(cells), {(1, len(cells[0]) - 1): form}), **settings)
 
     for form in ("0.00%", "0.000%"):
         assert rows(
@@ -116,6 +117,11 @@ def test_a_cell_shown_as_a_percentage(load):
         ) == [(0.05,)]
     assert shown("positions", [["id", "EL (%)"], ["a", 0.45]], "0%").records[0]["expected_loss"] == 0.45
     assert shown("positions", [["id", "EL (%)"], ["a", 0.45]], '0.0"%"').records[0]["expected_loss"] == 0.0045
+    sides = grid([["date", "id", "bid", "ask"], ["2024-01-16", "a", 1, 1.25]])
+    assert rows(load("quotes", save(sides, {(1, 2): "0%", (1, 3): "0%"})), "bid", "ask") == [(100, 125)]
+
+
+def test_a_percentage_in_ods(load):
     cell = '<table:table-cell office:value-type="percentage" office:value="0.995"/>'
     assert rows(load("quotes", ods(grid([["date", "id", "bid"], ["2024-01-16", "a", cell]]))), "bid") == [
         (99.5,)

@@ -50,7 +50,7 @@ def xlsx_with_results(cells, results=None):
     return content.getvalue()
 
 
-def xls(cells):
+def xls(cells, formats=None):
     workbook, content = xlwt.Workbook(), io.BytesIO()
     workbook.add_sheet("About").write(0, 0, "Simulated")
     sheet = workbook.add_sheet("Data")
@@ -58,7 +58,8 @@ def xls(cells):
         if value in CODES:
             sheet.row(row).set_cell_error(column, CODES[value])
         else:
-            sheet.write(row, column, xlwt.Formula(value[1:]) if str(value).startswith("=") else value)
+            style = xlwt.easyxf(num_format_str=(formats or {}).get((row, column), "General"))
+            sheet.write(row, column, xlwt.Formula(value[1:]) if str(value).startswith("=") else value, style)
     workbook.save(content)
     return content.getvalue()
 
@@ -107,7 +108,7 @@ def ods(cells):
     )
 
 
-def xlsb(cells):
+def xlsb(cells, formats=None):
     def record(kind, body=b""):
         return (
             (bytes([kind]) if kind < 128 else bytes([kind & 127 | 128, kind >> 7]))
@@ -118,8 +119,15 @@ def xlsb(cells):
     def text(words):
         return struct.pack("<I", len(words)) + words.encode("utf-16-le")
 
-    def element(column, value):
-        place = struct.pack("<II", column, 0)
+    formats = formats or {}
+    codes = ["General", *dict.fromkeys(formats.values())]
+    styles = record(615, struct.pack("<I", len(codes)))
+    styles += b"".join(record(44, struct.pack("<H", 164 + n) + text(code)) for n, code in enumerate(codes))
+    styles += record(616) + record(617, struct.pack("<I", len(codes)))
+    styles += b"".join(record(47, struct.pack("<HH", 0, 164 + n) + bytes(12)) for n in range(len(codes)))
+
+    def element(row, column, value):
+        place = struct.pack("<II", column, codes.index(formats.get((row, column), "General")))
         if value in CODES:
             return record(3, place + bytes([CODES[value]]))
         return (
@@ -130,7 +138,7 @@ def xlsb(cells):
 
     sheet = record(129) + record(148, bytes(16)) + record(145)
     for (row, column), value in sorted(cells.items()):
-        sheet += record(0, struct.pack("<I", row) + bytes(13)) + element(column, value)
+        sheet += record(0, struct.pack("<I", row) + bytes(13)) + element(row, column, value)
     link = record(156, struct.pack("<II", 0, 1) + text("rId1") + text("Data"))
     relation = '<Relationships xmlns="urn:r"><Relationship Id="rId1" Type="{}" Target="{}"/></Relationships>'
     types = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/"
@@ -145,6 +153,7 @@ def xlsb(cells):
             + record(157, bytes(26))
             + record(132),
             "xl/_rels/workbook.bin.rels": relation.format(types + "worksheet", "worksheets/sheet1.bin"),
+            "xl/styles.bin": styles + record(618),
             "xl/worksheets/sheet1.bin": sheet + record(146) + record(130),
         }
     )

@@ -50,9 +50,7 @@ def test_the_markets_tranches_are_one_stated_book(site, tmp_path):
         }
     )
     deals = deals.assign(face=100, quantity=1, inception="2025-12-31", expiry="2026-12-31")
-    deals = deals.assign(
-        expected_loss=listed["Expected Loss"], perils=listed["Type of Risk"].str.split(":").str[0]
-    )
+    deals = deals.assign(expected_loss=listed["Expected Loss"], perils=listed["Type of Risk"])
     deals = deals.assign(attachment_probability=listed["Probability of Attachment"])
     heading = 'name = "test"\nrates = 0\nrisk = false\npositions_file = "deals.csv"\n'
     path = write_book(tmp_path, "", heading, deals=deals.to_csv(index=False))

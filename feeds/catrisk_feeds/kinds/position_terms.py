@@ -44,6 +44,8 @@ _INLINE_FORMS = {
     "write_downs": "[{date = 2026-01-05, share = 0.25}], "
     "or use the columns write_down_date and write_down_share",
 }
+# A peril's name may have a colon, as in `Named storm: Texas`; a share after the colon makes it a table.
+_NOT_A_NAME = {"actuals": re.compile(r"^\{"), "perils": re.compile(r"[{=]|:\s*[\d.]")}
 _BETWEEN_ITEMS = re.compile(r"\s*[;|\n]\s*|,\s+(?!\d{4}(?![-/.\d]))")
 
 
@@ -161,7 +163,7 @@ def _tables(table: Table, column: int, name: str) -> list[Any]:
     """A cell written as in a book or as in JSON, or the plain name that may stand for one."""
     values = []
     for index, text in enumerate(table.texts(column)):
-        if name in ("actuals", "perils") and not re.search(r"^\{" if name == "actuals" else "[{=:]", text):
+        if name in _NOT_A_NAME and not _NOT_A_NAME[name].search(text):
             values.append(text)
         elif (value := _inline(text, is_list=name in ("trades", "write_downs"))) is not None:
             values.append(value)

@@ -1,10 +1,21 @@
 """What calamine does not tell: a sheet's size before it is loaded, its errors and its percent cells."""
 
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from catrisk_feeds.sheet import UNSTORED, check_shape, check_text
 
 Cell = tuple[int, int]
+
+_BUILT_IN_PERCENTS = (9, 10)
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
+
+
+def percent_styles(styles: Sequence[int], custom: Mapping[int, str]) -> set[int]:
+    """Which of Excel's cell styles, each given by its format's number, show a hundred times the value."""
+    formats = {*_BUILT_IN_PERCENTS, *(n for n, code in custom.items() if "%" in _LITERAL.sub("", code))}
+    return {style for style, number in enumerate(styles) if number in formats}
 
 
 @dataclass

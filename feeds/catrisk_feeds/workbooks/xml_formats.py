@@ -10,9 +10,7 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from catrisk_feeds.sheet import SPREADSHEET_ERRORS, UNSTORED
-from catrisk_feeds.workbooks.survey import Survey
-
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
+from catrisk_feeds.workbooks.survey import Survey, percent_styles
 
 
 def _elements(archive: ZipFile, member: str, tag: str) -> list[ElementTree.Element]:
@@ -44,7 +42,7 @@ def sheet_members(archive: ZipFile, workbook: str) -> dict[str, str]:
 def survey_xlsx(archive: ZipFile, name: str) -> Survey:
     sheet = next(s for s in _elements(archive, "xl/workbook.xml", "sheet") if s.get("name") == name)
     link = next(value for attribute, value in sheet.attrib.items() if attribute.endswith("}id"))
-    handler = _XlsxSheet(_percent_styles(archive), _shared_lengths(archive))
+    handler = _XlsxSheet(_xlsx_percent_styles(archive), _shared_lengths(archive))
     _parse(archive, sheet_members(archive, "workbook.xml")[link], handler)
     # XlsxWriter stores 0 for every formula, and asks for them to be calculated when the file is opened.
     asks = any(
@@ -54,13 +52,11 @@ def survey_xlsx(archive: ZipFile, name: str) -> Survey:
     return handler.survey
 
 
-def _percent_styles(archive: ZipFile) -> set[str]:
+def _xlsx_percent_styles(archive: ZipFile) -> set[str]:
     custom = _elements(archive, "xl/styles.xml", "numFmts/{*}numFmt")
-    formats = {"9", "10"} | {
-        f.get("numFmtId") for f in custom if "%" in _LITERAL.sub("", f.get("formatCode", ""))
-    }
+    codes = {int(form.get("numFmtId", 0)): form.get("formatCode", "") for form in custom}
     styles = _elements(archive, "xl/styles.xml", "cellXfs/{*}xf")
-    return {str(number) for number, style in enumerate(styles) if style.get("numFmtId") in formats}
+    return set(map(str, percent_styles([int(style.get("numFmtId", 0)) for style in styles], codes)))
 
 
 def _shared_lengths(archive: ZipFile) -> dict[str, int]:
@@ -82,9 +78,9 @@ def _column_index(letters: str) -> int:
 
 
 class _XlsxSheet:
-    def __init__(self, percent_styles: set[str], shared_lengths: dict[str, int]) -> None:
+    def __init__(self, in_percent: set[str], shared_lengths: dict[str, int]) -> None:
         self.survey = Survey()
-        self._percent_styles, self._shared_lengths = percent_styles, shared_lengths
+        self._in_percent, self._shared_lengths = in_percent, shared_lengths
         self._row = self._column = -1
         self._cell: dict[str, str] = {}
         self._inside = self._value = ""
@@ -120,7 +116,7 @@ class _XlsxSheet:
             survey.errors[cell] = self._value if self._value in SPREADSHEET_ERRORS else "#ERROR!"
         elif kind == "s":
             survey.characters += self._shared_lengths.get(self._value, 0)
-        elif kind == "n" and self._cell.get("s") in self._percent_styles:
+        elif kind == "n" and self._cell.get("s") in self._in_percent:
             survey.percents.append(cell)
         if not self._has_formula:
             return

@@ -130,6 +130,11 @@ class MarketData:
         row, day, stale = self._latest(source, "exchange rate", date)
         return Found(row[1], day, stale)
 
+    @property
+    def marks_fault(self) -> str | None:
+        """Why the book's marks could not be read at all, in a run that kept going."""
+        return self._faults["data"].get(self.terms.marks.quotes) if self.terms.marks else None
+
     def mark(self, position_id: str, date: dt.date) -> Mark | None:
         """A position's latest mark, however old, or None if it has never been quoted."""
         if self.terms.marks is None:

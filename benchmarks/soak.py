@@ -4,7 +4,7 @@
 
 Faults come in bursts that overlap, and the work must move again between bursts. The backfill grows until
 every fault has landed on unfinished work, and is then compared, row by row, with the same dates run
-undisturbed. A second book is amended and signed off meanwhile. The exit status is 1 if anything is wrong.
+undisturbed. A second book is pushed and signed off meanwhile. The exit status is 1 if anything is wrong.
 """
 
 import argparse
@@ -69,6 +69,7 @@ class Soak:
             [partial(self.empty_the_broker), partial(self.freeze_the_broker)],
             [partial(self.double_the_messages)],
             [partial(self.record.race_a_sign_off)],
+            [partial(self.record.race_two_pushes)],
             *([[partial(self.crash_the_database)]] if postgres else []),
         ]
 

@@ -9,6 +9,9 @@ from contextlib import suppress
 from itertools import count
 from types import SimpleNamespace
 
+import psutil
+from celery.worker.consumer.tasks import Tasks
+
 from catrisk_db import ticks
 from catrisk_worker import lease
 from catrisk_worker.broker import Broker
@@ -67,6 +70,19 @@ def misbehaving():
 def deaf():
     """A requested price holds the interpreter's lock, so that no thread of its process can stop it."""
     _before("requested_prices", lambda *_: ctypes.PyDLL(None).sleep(600))
+
+
+def stillborn():
+    """The pool's first process is killed before the worker has begun to listen."""
+
+    def kill_one():
+        child = psutil.Process().children()[0]
+        child.kill()
+        while child.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.01)
+
+    start = Tasks.start
+    Tasks.start = lambda *arguments: (kill_one(), start(*arguments))
 
 
 def stuck_tick():

@@ -203,3 +203,13 @@ def test_the_scheduler_is_killed_while_planning_and_while_its_runs_go_on(cluster
     for process in (survivor, worker):
         process.terminate()
         assert process.wait() == 0, process.log.read_text()
+
+
+def test_a_worker_outlives_a_process_that_is_killed_as_it_starts(site, broker):
+    site.set(broker_url=broker.url)
+    worker = start_worker(site, rigs.stillborn)
+    running = site.fork("run", write_small_book(site.home / "book"), "--date", FIRST)
+    eventually(
+        lambda: running.poll() is not None or worker.poll() is not None, "the run or the worker to end"
+    )
+    assert (running.poll(), worker.poll()) == (0, None)

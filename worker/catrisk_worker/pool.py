@@ -101,6 +101,8 @@ def serve(
 
         def start(self, parent: Any) -> None:
             log.info("worker ready", extra={"worker": name, "processes": processes})
+            # Celery would exit for good if a process was killed just as the pool started. It is replaced.
+            parent.pool.did_start_ok = lambda: True
             repeat = parent.timer.call_repeatedly
             self.timers = (repeat(_REAP_SECONDS, parent.pool.maintain_pool),)
             if sweeps:

@@ -1,11 +1,13 @@
 """What the pages ask of stored runs: positions sorted and filtered, series over time, a job's steps."""
 
+import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
+from catrisk_db import reach
 from catrisk_db.database import Database
 from catrisk_db.queries.history import HISTORIES, History, Row
 from catrisk_db.queue.graph import of_jobs
@@ -14,11 +16,23 @@ from catrisk_db.schema import OPEN, State, exposures, grid_points, incidents, jo
 from catrisk_models.errors import InputError
 
 _SEVERITY = sa.case({"failed": 0, "stale": 1}, value=prices.c.status, else_=2)
+_TAGS = sa.cast(prices.c.tags, sa.Text)
+_EXPOSURES = (
+    "expected_loss",
+    "expected_loss_rate",
+    "trigger_probability",
+    "accrued",
+    "trigger_level",
+    "written_down",
+)
 
 
 @dataclass(frozen=True)
 class Holdings:
-    """The positions of a run that match. `change` is the explained one, or else since the run `earlier`."""
+    """The positions of a run that match. `change` is the explained one, or else since the run `earlier`.
+
+    `tagged` is one of the values that `tag_choices` gives.
+    """
 
     run: int
     earlier: int | None = None
@@ -26,11 +40,13 @@ class Holdings:
     model: str | None = None
     instrument: str | None = None
     status: str | None = None
+    source: str | None = None
+    tagged: Collection[str] | None = None
 
     def count(self, database: Database) -> int:
         return int(_rows(database, sa.select(sa.func.count().label("n")).where(*self._conditions()))[0]["n"])
 
-    def page(self, database: Database, order: str | None, limit: int, offset: int = 0) -> list[Row]:
+    def page(self, database: Database, order: str | None, limit: int | None, offset: int = 0) -> list[Row]:
         """By a column, or with a leading minus in reverse; by default the troubled and then the largest."""
         before = prices.alias("before")
         joined = prices.outerjoin(
@@ -43,12 +59,11 @@ class Holdings:
             *(prices.c[name] for name in HISTORIES["prices"].shown),
             (prices.c.value - before.c.value if self.earlier else pnl.c.change).label("change"),
             pnl.c.profit,
-            exposures.c.expected_loss,
-            exposures.c.trigger_probability,
+            *(exposures.c[name] for name in _EXPOSURES),
         ).select_from(joined)
         keys: list[Any] = [_SEVERITY, sa.func.abs(prices.c.value).desc().nulls_last()]
         if order:
-            if (name := order.removeprefix("-")) not in query.selected_columns:
+            if (name := order.removeprefix("-")) not in query.selected_columns or name == "tags":
                 raise InputError(f"positions cannot be sorted by {name!r}")
             key = _SEVERITY if name == "status" else query.selected_columns[name]
             keys = [(key.asc() if name == order else key.desc()).nulls_last()]
@@ -61,8 +76,11 @@ class Holdings:
             "model": self.model,
             "instrument": self.instrument,
             "status": self.status,
+            "source": self.source,
         }
         conditions = [prices.c[name] == value for name, value in equal.items() if value]
+        if self.tagged is not None:
+            conditions.append(_TAGS.in_(self.tagged))
         if text := self.search:
             # A database may fold the case of the pattern's accented letters and not of the id's.
             ids = prices.c.position
@@ -72,23 +90,37 @@ class Holdings:
 
 def value_range(database: Database, run_id: int) -> tuple[float, float] | None:
     """The total with every position at the worse end of its calibration range, and at the better."""
-    low, high = (
-        sa.func.coalesce(end, prices.c.price) * prices.c.quantity for end in (prices.c.low, prices.c.high)
-    )
+    # A mark is what it is, whatever the fit.
+    ends = [sa.case((prices.c.source.is_distinct_from("mark"), end)) for end in (prices.c.low, prices.c.high)]
+    units = prices.c.quantity * sa.func.coalesce(prices.c.fx_rate, 1.0)
+    low, high = (sa.func.coalesce(end, prices.c.price) * units for end in ends)
     is_long = prices.c.quantity >= 0
     query = sa.select(
         sa.func.sum(sa.case((is_long, low), else_=high)).label("low"),
         sa.func.sum(sa.case((is_long, high), else_=low)).label("high"),
-        sa.func.count(prices.c.low).label("ranges"),
+        sa.func.count(ends[0]).label("ranges"),
     )
     (row,) = _rows(database, query.where(prices.c.run_id == run_id))
     return (row["low"], row["high"]) if row["ranges"] else None
 
 
-def instruments(database: Database, run_id: int) -> list[str]:
-    """The kinds of contract that a run holds."""
-    held = sa.select(prices.c.instrument).filter_by(run_id=run_id).distinct()
-    return sorted(row["instrument"] for row in _rows(database, held) if row["instrument"])
+def distinct(database: Database, run_id: int, column: str) -> list[str]:
+    """The values that a run's prices have in one column, such as the kinds of contract."""
+    held = sa.select(prices.c[column]).where(prices.c.run_id == run_id, prices.c[column].is_not(None))
+    return sorted(row[column] for row in _rows(database, held.distinct()))
+
+
+def tag_choices(database: Database, run_id: int) -> dict[tuple[str, str], list[str]]:
+    """For each tag and value in a run, the stored sets of tags that hold it.
+
+    A tag's name may have any character, which a path into JSON may not.
+    """
+    held = sa.select(_TAGS.label("tags")).where(prices.c.run_id == run_id, prices.c.tags.is_not(None))
+    choices: dict[tuple[str, str], list[str]] = {}
+    for row in _rows(database, held.distinct()):
+        for pair in json.loads(row["tags"]).items():
+            choices.setdefault(pair, []).append(row["tags"])
+    return dict(sorted(choices.items()))
 
 
 def remarks(database: Database, run_id: int, status: str, limit: int) -> list[Row]:
@@ -137,18 +169,18 @@ class Queue:
     runs: bool | None = None
 
     def count(self, database: Database) -> int:
-        counting = sa.select(sa.func.count().label("n")).select_from(jobs).where(self._condition())
+        counting = sa.select(sa.func.count().label("n")).select_from(jobs).where(self._condition(database))
         return int(_rows(database, counting)[0]["n"])
 
     def page(self, database: Database, limit: int, offset: int) -> list[int]:
         """Their ids, newest first."""
-        newest = sa.select(jobs.c.id).where(self._condition()).order_by(jobs.c.id.desc())
+        newest = sa.select(jobs.c.id).where(self._condition(database)).order_by(jobs.c.id.desc())
         return [row["id"] for row in _rows(database, newest.limit(limit).offset(offset))]
 
-    def _condition(self) -> sa.ColumnElement[bool]:
+    def _condition(self, database: Database) -> sa.ColumnElement[bool]:
         if self.runs is None:
-            return sa.true()
-        return jobs.c.kind == "run" if self.runs else jobs.c.kind != "run"
+            return reach.of_jobs(database)
+        return reach.of_jobs(database) & (jobs.c.kind == "run" if self.runs else jobs.c.kind != "run")
 
 
 def steps(database: Database, job_id: int) -> list[Row]:

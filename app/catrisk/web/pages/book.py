@@ -76,7 +76,7 @@ def _positions(view: View, *, is_explained: bool) -> Table:
         "model": ("Model", {name: name for name in view.stored.terms.models}),
         "instrument": (
             "Contract",
-            {kind: words.kind(kind) for kind in browsing.instruments(database, run.id)},
+            {kind: words.kind(kind) for kind in browsing.distinct(database, run.id, "instrument")},
         ),
         "status": ("Status", {status: words.kind(status) for status in ("ok", "stale", "failed")}),
     }

@@ -16,6 +16,8 @@ PAGES: dict[str, Callable[[View], Page]] = {
     "job": job.page,
     "price": pricing.page,
 }
+FORMS = {"price": pricing}
+"""The pages whose form makes a job. Each module has `job_of`, and a `page` that takes a refusal."""
 _WITHOUT_A_RUN = ("jobs", "job")
 
 

@@ -78,7 +78,8 @@ def _worst_years(years: BookYears, tails: Tails, are_periods: bool) -> Iterator[
         loss, origin, id = float(ranking.losses[year]), int(worst.origin[year]), int(worst.id[year])
         if loss <= 0 or len(seen) == MOST_DRIVERS:
             return
-        if (name := year if are_periods else (loss, id, origin if id >= 0 else 0)) in seen:
+        name = year if are_periods else (loss, id, origin if id >= 0 else 0)
+        if name in seen or not ranking.weights[year]:
             continue
         seen.add(name)
         alike = (ranking.losses == loss) & (worst.id == id) & ((worst.origin == origin) | (id < 0))

@@ -155,7 +155,8 @@ def _driver_rows(book: BookLosses, drivers: Drivers, reports: Sequence[ModelRepo
                 row["event_id"] = event_label(known, origin.catalogue, driver.id)
             if origin.catalogue and origin.kind == "periods" and driver.year is not None:
                 period = book.period_catalogue(origin).periods(book.sampling)[driver.year]
-                row["period"] = int(numbering(known, origin.catalogue)[0][period])
+                if (label := int(numbering(known, origin.catalogue)[0][period])) >= 0:
+                    row["period"] = label
         yield row
 
 

@@ -148,8 +148,9 @@ class BookLosses:
             net_positions = netted(self._holdings(Close(self.day, state), model_id, left_out))
             perils = self.origins.perils(model_id, model, net_positions)
             refuse_frequent(perils, self.asked)
-        except CatriskError as refusal:
-            self.left_out[model_id] = [lacking(position, str(refusal)) for position in self.live(model_id)]
+        except CatriskError as error:
+            held = filter(self._is_held, self.live(model_id))
+            self.left_out[model_id] = [lacking(position, str(error)) for position in held]
             return Member((), ())
         return Member(perils, net_positions)
 
@@ -176,8 +177,13 @@ class BookLosses:
         for position in self.live(model_id):
             try:
                 yield self._holding(close, position)
-            except CatriskError as refusal:
-                left_out.append(lacking(position, str(refusal)))
+            except CatriskError as error:
+                if self._is_held(position):
+                    left_out.append(lacking(position, str(error)))
+
+    def _is_held(self, position: Position) -> bool:
+        """A position that has been sold can lose nothing, so the figures do not lack it."""
+        return bool(position.quantity_on(self.day.date) or self._quantities.get(position.id))
 
     def _holding(self, close: Close, position: Position) -> Holding:
         request = close.request(position)

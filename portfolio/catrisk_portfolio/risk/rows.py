@@ -21,11 +21,11 @@ MOST_NAMES = 25
 
 
 def position_row(position: Position, figures: Callable[[], Row], note: str | None = None) -> Row:
-    """The position's row, with a `note` after any message of its own. A refusal is a row without figures."""
+    """The position's row, with a `note` after any message of its own. An error gives a row without figures."""
     try:
         found = figures()
-    except CatriskError as refusal:
-        return lacking(position, str(refusal))
+    except CatriskError as error:
+        return lacking(position, str(error))
     return _place(position) | found | {"missing": 0, "message": joined([found.get("message"), note])}
 
 

@@ -19,6 +19,7 @@ def test_a_marked_bond_loses_its_clean_value_in_the_books_currency(book):
     plain = losses_of(book({"wind": wind()}, [bond(coupon=0.08)], risk=LOSSES)).loss
     files = {"broker": (f"date,position,price\n{TODAY},bond,80\n{TODAY},unmodelled,99\n", {"kind": "quotes"})}
     held = [bond(coupon=0.08, currency="EUR"), position("unmodelled", "cat_bond", None, face=100)]
+    held += [position("sold", "cat_bond", None, face=100, quantity=0)]
     keys = {"marks": {"quotes": "broker"}, "currencies": {"EUR": {"rates": 0.02, "fx": 1.5}}}
     marked = losses_of(book({"wind": wind()}, held, files, risk=LOSSES, **keys))
     assert marked.loss.tolist() == pytest.approx((0.8 * 1.5 * plain).tolist())

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import catrisk
+from catrisk_portfolio.risk.losses import BookLosses
 from tests.app.api.servers import ok, refused, served_here
 from tests.app.risk.books import TODAY, _toml, bond, cat_put, day, insurer, only, risk_of, wind
 from tests.app.risk.funds import CLOSE, deal, event_file, lost_by_period, on_tables, period_file
@@ -39,7 +40,10 @@ def test_each_side_is_the_night_of_that_book_with_or_without_kept_results(book, 
     proposal, runs = tmp_path / "proposal.toml", site.count("runs")
     tables = NEW | {"quantities": {'"deal 0"': 0.25}}
     proposal.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in tables.items()))
+    loaded, load = set(), BookLosses.load
+    monkeypatch.setattr(BookLosses, "load", lambda self, model: loaded.add(model) or load(self, model))
     found = tried(proposal)
+    assert loaded == {"m0", "m2"}
     assert found.before.to_dict() == pytest.approx(before, rel=1e-15)
     assert found.after.to_dict() == pytest.approx(after, rel=1e-12)
     assert 0 < found.error["expected_loss"] < catrisk.risk("test")["losses"].error[0]

@@ -86,8 +86,8 @@ def _all_at_once(book: BookLosses, claim: Claim) -> Outcome:
     book.remember = True
     try:
         years = book.sample()
-    except CatriskError as refusal:
-        return _nothing(book, str(refusal))
+    except CatriskError as error:
+        return _nothing(book, str(error))
     _, _, tails, drivers = _sampled(book.sampling, years, book.weights)
     reports = [book.report(model, tails, drivers) for model in book.holders]
     _keep(claim, years, reports)

@@ -44,8 +44,8 @@ def what_if_rows(
     )
     try:
         tried = WhatIf(book, stored.state, prices, extended, more.positions, quantities)
-    except InputError as refusal:
-        raise InputError(f"{name}: {refusal}") from None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
     def simulate() -> tuple[Any, list[str]]:
         losses = book.sample().book.aggregate

@@ -72,6 +72,7 @@ class SimulatedPaths:
     def __init__(self, name: str, perils: Sequence[Peril], batch: Batch) -> None:
         self.batch, self.paths, self._days = batch, batch.paths, batch.sampling.days
         self._name, self._origins = name, [peril.origin for peril in perils]
+        self._numbers = np.array(list(map(origin_number, self._origins)))
         self._drawn = [peril.draw(batch) for peril in perils]
         self._ends = np.cumsum([0, *(len(drawn.path) for drawn in self._drawn)])
         self.event_count = int(self._ends[-1])
@@ -106,9 +107,7 @@ class SimulatedPaths:
 
     def named(self, which: Integers, losses: Floats) -> EventLosses:
         """Losses from some events, under the names that other models have for them too."""
-        origins = np.repeat(
-            list(map(origin_number, self._origins)), np.diff(np.searchsorted(which, self._ends))
-        )
+        origins = np.repeat(self._numbers, np.diff(np.searchsorted(which, self._ends)))
         keys, ids = self._each(which, lambda drawn: drawn.keys), self._each(which, lambda drawn: drawn.ids)
         return EventLosses(losses, self.path[which], keys, ids, origins)
 
@@ -164,11 +163,11 @@ class SimulatedPaths:
     def _each(
         self, which: Integers, figure: Callable[[Occurrences], Callable[[Integers], NDArray[Any]]]
     ) -> NDArray[Any]:
-        if len(self._drawn) == 1:
+        if len(self._drawn) == 1 or not len(which):
             return figure(self._drawn[0])(which)
-        own = np.split(which, np.searchsorted(which, self._ends[1:-1]))
-        parts = zip(self._drawn, own, self._ends, strict=False)
-        return np.concatenate([figure(drawn)(events - start) for drawn, events, start in parts])
+        cuts = np.searchsorted(which, self._ends)
+        own = ((n, which[cuts[n] : cuts[n + 1]]) for n in np.flatnonzero(np.diff(cuts)))
+        return np.concatenate([figure(self._drawn[n])(events - self._ends[n]) for n, events in own])
 
     @cached_property
     def _all(self) -> tuple[Integers, Floats]:

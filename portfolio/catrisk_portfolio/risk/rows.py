@@ -21,7 +21,7 @@ MOST_NAMES = 25
 
 
 def position_row(position: Position, figures: Callable[[], Row], note: str | None = None) -> Row:
-    """The position's row, with a `note` after any message of its own. An error gives a row without figures."""
+    """The position's row, with a `note` after any message of its own. On an error it has no figures."""
     try:
         found = figures()
     except CatriskError as error:

@@ -9,7 +9,7 @@ import numpy as np
 from catrisk_models.engines.monte_carlo import arrivals
 from catrisk_models.engines.monte_carlo.factors import levy_moves
 from catrisk_models.engines.monte_carlo.families import Floats, Integers
-from catrisk_models.engines.monte_carlo.sizes import Sizes
+from catrisk_models.engines.monte_carlo.severities import SeverityDraws
 from catrisk_models.spec.arrivals import MarkovModulated
 from catrisk_models.spec.dynamics import LevyFactor
 from catrisk_models.spec.losses import Losses
@@ -130,7 +130,7 @@ class ModelledPeril:
 
     @np.errstate(all="ignore")
     def __init__(self, name: str, losses: Losses, days: int) -> None:
-        self.origin, self._losses, self._sizes = name, losses, Sizes(losses.severity)
+        self.origin, self._losses, self._sizes = name, losses, SeverityDraws(losses.severity)
         self._clock = Clock.of(losses, days)
         self.draws = 1 + arrivals.expected_events(losses, days / DAYS_A_YEAR)
         if isinstance(losses.arrivals, MarkovModulated):

@@ -21,6 +21,9 @@ class Marking(NamedTuple):
 def marking(payments: Payments, loss_to_date: LossToDate) -> Marking:
     """For a live position, on the date of its `payments`."""
     position, known, date = payments.position, payments.known, payments.as_of
+    if fault := known.marks_fault:
+        needs_mark = position.quantity_on(date) and date != position.settlement_on(date)
+        return Marking(stale=(f"the marks cannot be read: {fault}",) if needs_mark else ())
     mark = known.mark(position.id, date)
     if mark is None or known.terms.marks is None:
         return Marking()

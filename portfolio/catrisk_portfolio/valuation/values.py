@@ -202,7 +202,8 @@ class _Valuation:
                 "error": 0.0,
                 "source": "model",
             }
-        why = "; ".join(self._stale) if last_mark else "it has no mark yet"
+        has_reason = self._stale and (last_mark or self._day.known.marks_fault)
+        why = "; ".join(self._stale) if has_reason else "it has no mark yet"
         if self._quantity:
             raise InputError(f"{why}, and it has no model")
         self._notes.append(f"{why}, but none is held")

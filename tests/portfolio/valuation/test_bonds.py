@@ -109,6 +109,20 @@ def test_a_floater_at_par_on_its_first_day_has_its_spread_as_its_margin(tmp_path
     assert (valued.discount_margin, valued.yield_) == pytest.approx((0.06, 0.11), abs=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("day_count", "period", "from_today"),
+    [("act/360", 183 / 360, 275 / 360), ("30/360", 0.5, 0.75), ("act/act", 0.5, 0.5 + 92 / 365)],
+)
+def test_before_inception_the_first_fraction_of_a_yield_runs_from_today(
+    tmp_path, day_count, period, from_today
+):
+    dates = {"inception": "2024-06-01", "expiry": "2024-12-01", "day_count": f'"{day_count}"'}
+    bought = {"quantity": None, "trades": "[{ date = 2024-03-01, quantity = 1, clean_price = 100 }]"}
+    held = position(**BOND | dates | bought, coupon=0.1, coupons_per_year=2)
+    valued = Nights(write_book(tmp_path, QUIET + held)).value_position("2024-03-01")
+    assert valued.yield_ == pytest.approx(((100 + 10 * period) / valued.price - 1) / from_today, abs=1e-12)
+
+
 def test_a_yield_gives_back_the_price():
     draw = random.Random(1)
     for _ in range(500):

@@ -112,13 +112,10 @@ class BondPayments(Payments):
         if not periods:
             return Yields()
         outstanding = float(self.terms.coupon(so_far, 1.0))
-        # A bond that was bought before its inception waits for its first period.
-        flows = [(self._years_of_waiting(date), 0.0)] if date < periods[0].start else []
+        flows = []
         for period in periods:
-            start, years = max(period.start, date), period.years
-            if start > period.start:
-                years = year_fraction(self._dates, period.whole, start, period.end)
-            to_come = (index or 0.0) * (period.end - start).days / self._index_days
+            years = period.years if flows else self._years_to_run(period, date)
+            to_come = (index or 0.0) * (period.end - max(period.start, date)).days / self._index_days
             flows.append((years, outstanding * (self._known_part(period, date) + to_come)))
         flows[-1] = flows[-1][0], flows[-1][1] + self.settlement(so_far)
         rate = money_market_yield(price, flows)
@@ -140,11 +137,11 @@ class BondPayments(Payments):
     def _known_part(self, period: Period, date: dt.date) -> float:
         return self._rate(period) * period.years + self._earned(period.start, date)
 
-    def _years_of_waiting(self, date: dt.date) -> float:
-        inception = self.position.inception
-        if self._dates.day_count == "act/act":
-            return years_between(date, inception)
-        return year_fraction(self._dates, (), date, inception)
+    def _years_to_run(self, period: Period, date: dt.date) -> float:
+        """Days before inception lie in no coupon period, so `act/act` counts them over 365."""
+        if date < period.start and self._dates.day_count == "act/act":
+            return years_between(date, period.start) + period.years
+        return year_fraction(self._dates, period.whole, date, period.end)
 
     def _earned(self, start: dt.date, end: dt.date) -> float:
         """A floater's simple interest for the days from `start` up to, but not on, `end`."""

@@ -168,4 +168,6 @@ _add("pushes", "GET /versions/file", versions.version_file, _BYTES)
 )
 async def send_file(caller: Submitting, request: Request) -> Json:
     """The content of one file, without its name, for a push to name by its SHA-256. Needs the submit role."""
-    return Json({"sha256": await run_in_threadpool(versions.receive, caller, await request.body())})
+    # `request.body()` would keep it for as long as the request lives.
+    content = b"".join([piece async for piece in request.stream()])
+    return Json({"sha256": await run_in_threadpool(versions.receive, caller, content)})

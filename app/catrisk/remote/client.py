@@ -1,6 +1,7 @@
 """Asking the service at CATRISK_URL, and raising what it refused as the error that it was there."""
 
 import datetime as dt
+import io
 import json
 import os
 import ssl
@@ -61,10 +62,12 @@ def _asked(settings: Settings, method: str, path: str, body: bytes, wanted: str)
     verify = url.scheme == "https" and _trusted(*map(os.environ.get, ("SSL_CERT_FILE", "SSL_CERT_DIR")))
     try:
         with (
+            # httpx keeps a request until the collector next runs, so its body must be one that can be closed.
+            io.BytesIO(body) as content,
             httpx.Client(
                 base_url=url, timeout=_TIMEOUT, verify=verify, trust_env=url.host not in _LOOPBACK
             ) as http,
-            http.stream(method, path, content=body, headers=headers) as response,
+            http.stream(method, path, content=content, headers=headers) as response,
         ):
             if response.status_code != 200 or not response.headers.get("content-type", "").startswith(wanted):
                 raise _refusal(settings, response)

@@ -14,8 +14,7 @@ from catrisk.api.service import Service
 from catrisk.functions import jobs
 from catrisk.remote.callers import Caller, UnknownTokenError, require
 from catrisk.web import assets, responses, sessions
-from catrisk.web.pages import pricing
-from catrisk.web.pages.contents import PAGES, build
+from catrisk.web.pages.contents import FORMS, PAGES, build
 from catrisk.web.sessions import Session
 from catrisk.web.view import View, address
 from catrisk_db.queries.history import Row
@@ -113,16 +112,16 @@ def sign_out(request: Request, service: Served, _: Proven) -> Response:
     return response
 
 
-@router.post("/price")
-def price(request: Request, session: SignedIn, form: Proven) -> Response:
-    view = View(session.caller.database, "price", request.query_params, require(session.token, Role.SUBMIT))
+def submit(request: Request, session: SignedIn, form: Proven) -> Response:
+    name = request.url.path[1:]
+    view = View(session.caller.database, name, request.query_params, require(session.token, Role.SUBMIT))
     try:
-        job = jobs.submit_job.by(session.caller, *pricing.job_of(view, form))
+        job = jobs.submit_job.by(session.caller, *FORMS[name].job_of(view, form))
     except NotFoundError:
         raise
     except InputError as refusal:
         status, message = status_and_message(refusal)
-        return responses.shown(request, session, view, pricing.page(view, form, message), status)
+        return responses.shown(request, session, view, FORMS[name].page(view, form, message), status)
     return _to_job(view, job)
 
 
@@ -148,6 +147,8 @@ def page(request: Request, session: SignedIn) -> Response:
 
 for _name in PAGES:
     router.add_api_route(f"/{_name}", page, name=f"{_name}_page")
+for _name in FORMS:
+    router.add_api_route(f"/{_name}", submit, methods=["POST"], name=_name)
 
 
 def _change(request: Request, session: Session, how: Callable[[Caller, int], Row]) -> Response:

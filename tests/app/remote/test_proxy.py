@@ -93,9 +93,9 @@ def test_addresses_and_the_cookie_keep_to_the_prefix(fund, proxy, prefix):
     assert fund.holding(cookie.value).get("/v1/jobs").status_code == 401
     for address in (f"{base}/", f"{base}/docs"):
         page = proxy.get(address, follow_redirects=True).raise_for_status()
-        for link in re.findall(r"""(?:src=|href=|url: )["']([^"'#]+)""", page.text)[:8]:
+        for link in re.findall(r"""(?:src=|href=|url: )["'](?!data:)([^"'#]+)""", page.text)[:8]:
             assert (whole := urljoin(str(page.url), link)).startswith(f"{base}/")
-            assert proxy.head(whole).status_code != 404
+            assert proxy.get(whole).status_code < 400
 
     proof = re.search(r'name="proof" value="(\w+)"', proxy.get(f"{base}/jobs").text)[1]
     assert proxy.post(f"{base}/sign-out", data={"proof": proof}).status_code == 303

@@ -164,7 +164,7 @@ def test_a_push_has_its_own_size_limit(site, book, tmp_path):
 
 
 def test_files_go_one_at_a_time_and_may_be_larger_than_any_other_body(away):
-    size, count = 5 * 2**20, 12
+    size, count = 5 * 2**20, 16
     readers = {f"{n}.csv": lambda n=n: bytes([n]) * size for n in range(count)}
     send_files(Settings.from_environment(), "small", {"first": lambda: b""}, lambda _: None)
     tracemalloc.start()
@@ -174,4 +174,4 @@ def test_files_go_one_at_a_time_and_may_be_larger_than_any_other_body(away):
     finally:
         tracemalloc.stop()
     assert sent == {"sent": count, "sent_bytes": count * size}
-    assert peak < count * size * 0.6, "the client and the server together"
+    assert peak < count * size / 2, "the client and the server together"

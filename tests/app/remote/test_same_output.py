@@ -25,7 +25,9 @@ positions_file = "deals/new.csv"
 [quantities]
 bond = 500
 """
-DEAL = "id,model,type,quantity,inception,expiry,limit,attachment\nnew,wind,ilw,3,2024-01-01,2024-12-31,100,2000\n"
+DEAL = """id,model,type,quantity,inception,expiry,limit,attachment
+new,wind,ilw,3,2024-01-01,2024-12-31,100,2000
+"""
 
 WORKING = f"""
 history prices --book small

@@ -24,8 +24,14 @@ from tests.small_book import STORM_DAY, edit, write_small_book
 
 VALUES = {
     **dict.fromkeys(("date", "through", "from", "since"), STORM_DAY),
-    "position": "bond", "reason": "why", "tag": "region", "kind": "prices", "part": "pnl", "limit": 50,
-    "changes": {"spot_factor": 0.9}, "tables": {"quantities": {"bond": 1}},
+    "position": "bond",
+    "reason": "why",
+    "tag": "region",
+    "kind": "prices",
+    "part": "pnl",
+    "limit": 50,
+    "changes": {"spot_factor": 0.9},
+    "tables": {"quantities": {"bond": 1}},
 }
 
 
@@ -113,7 +119,7 @@ def test_a_limited_token_gets_the_same_answers_whether_or_not_another_book_exist
                 for key, (method, path, query, body) in asked.items():
                     answer = client.request(method, path, params=query, json=body)
                     assert answer.status_code < 500, key
-                    text = re.sub(r"(age_seconds\S*) \S+", r"\1", answer.text)
+                    text = re.sub(r'(age_seconds\S* |name="once" value=)\S+', r"\1", answer.text)
                     yield key, (answer.status_code, text)
 
             before = dict(answers())

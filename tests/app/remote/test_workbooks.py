@@ -38,9 +38,9 @@ def test_text_stays_text_and_the_rest_keeps_its_type(tmp_path):
     others = {
         -1.25e-9: -1.25e-9,
         True: True,
-        dt.date(2024, 2, 29): dt.datetime(2024, 2, 29),
+        dt.date(2024, 2, 29): dt.datetime.fromisoformat("2024-02-29"),
         dt.date(1900, 1, 2): "1900-01-02",
-        moment: dt.datetime(2024, 3, 6, 10),
+        moment: dt.datetime.fromisoformat("2024-03-06T10:00"),
         math.inf: "inf",
         math.nan: None,
         "x" * 40_000: "x" * 32_766 + "…",

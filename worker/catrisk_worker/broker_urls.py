@@ -64,7 +64,12 @@ _TLS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("ssl_certfile", "ssl_keyfile", "ssl_password"), str),
 }
 _TCP_ONLY = ("socket_connect_timeout", "socket_keepalive", *_TLS)
-_OPTIONS = {"db": _database, "username": str, "password": str, "credential_provider": str} | _TRANSPORT | _TLS
+_OPTIONS: dict[str, Callable[[str], Any]] = {
+    "db": _database,
+    **dict.fromkeys(("username", "password", "credential_provider"), str),
+    **_TRANSPORT,
+    **_TLS,
+}
 
 
 def broker_address(url: str) -> BrokerAddress:

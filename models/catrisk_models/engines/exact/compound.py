@@ -81,7 +81,7 @@ class Compound(Paths):
 
     @cached_property
     def _cases(self) -> int:
-        return self._rows if self.mix is None else len(self.mix)
+        return self._rows if self.mix is None else self.mix.shape[0]
 
     @cached_property
     def _rows(self) -> int:
@@ -226,7 +226,7 @@ class Compound(Paths):
         if amount not in self._on_lattice:
             value, error = lattice_probability(self.severities, self.functions, self.effort, amount)
             if self.mix is not None:
-                value, error = self.mix @ value, np.abs(self.mix) @ error
+                value, error = self.mix @ value, abs(self.mix) @ error
             if len(self._on_lattice) > 1000:
                 self._on_lattice.clear()
             self._on_lattice[amount] = Estimate(value, error)

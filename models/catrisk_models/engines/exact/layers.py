@@ -13,7 +13,7 @@ from catrisk_models.contracts.base import exceeds
 from catrisk_models.contracts.write_down import WriteDownTerms
 from catrisk_models.distributions.perils import Peril, peril_of
 from catrisk_models.distributions.severity import TIE, Severity
-from catrisk_models.engines.exact.annual import RiskYear, annual_share_left
+from catrisk_models.engines.exact.annual import annual_share_left
 from catrisk_models.engines.exact.compound import compound_of
 from catrisk_models.engines.exact.covered import (
     PastLoss,
@@ -27,6 +27,7 @@ from catrisk_models.engines.exact.family import Family
 from catrisk_models.engines.exact.inversion import AIM, Estimate
 from catrisk_models.engines.exact.nth_event import after_skipping, at_most
 from catrisk_models.engines.exact.points import Points, Valuation, groups
+from catrisk_models.engines.exact.risk_years import RiskYear
 from catrisk_models.rates import discount
 from catrisk_models.spec.dynamics import LossIndex
 from catrisk_models.spec.instruments import SAME_TIME, LayerContract

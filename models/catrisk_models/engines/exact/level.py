@@ -60,11 +60,23 @@ class Paths:
                 doubt += float(np.ptp(generating(np.array([[0.0, -severity.misplaced]])), axis=1).max())
         return doubt
 
+    def most_atoms(self, wanted: int) -> int:
+        """Each has a weight for every case before they are mixed, and memory is limited."""
+        return wanted if self.mix is None else min(wanted, max(2**23 // int(self.mix.shape[1]), 64))
+
     def transform(self, exponents: Iterable[Array]) -> Array:
         """E[Π f(Y)] by case, given E[f(Y) − 1] for each peril."""
-        parts = [generating(x[None]) for generating, x in zip(self.functions, exponents, strict=True)]
-        cases = math.prod(parts[1:], start=parts[0])
-        return cases if self.mix is None else self.mix @ cases
+        lines = [x[None] for x in exponents]
+
+        def cases(some: slice) -> Array:
+            parts = [generating(x[:, some]) for generating, x in zip(self.functions, lines, strict=True)]
+            return math.prod(parts[1:], start=parts[0])
+
+        if self.mix is None:
+            return cases(slice(None))
+        # There may be far more cases before they are mixed, so they are taken a block at a time.
+        block = max(2**20 // self.mix.shape[1], 16)
+        return np.hstack([self.mix @ cases(slice(at, at + block)) for at in range(0, lines[0].size, block)])
 
 
 class Level:
@@ -97,7 +109,9 @@ class Level:
             self.atoms = Atoms(np.zeros(0), np.zeros((len(self.transform), 0)), complete=not few)
         else:
             reach = atom_reach(top, self.period, count)
-            self.atoms = atoms_of(self._listed, self.functions, reach, 16 * count).mixed(self.mix)
+            self.atoms = atoms_of(self._listed, self.functions, reach, paths.most_atoms(16 * count)).mixed(
+                self.mix
+            )
             if any(part.light for part in self._parts):
                 self.atoms = replace(self.atoms, complete=False)
         self.is_atomic = self.atoms.complete and not any(sizes.has_continuous for sizes in self._sizes)

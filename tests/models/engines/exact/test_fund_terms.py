@@ -184,6 +184,19 @@ def test_two_risk_years_share_the_draw_of_a_calendar_year():
     assert_covers(request, 1 - before @ split @ after)
 
 
+def test_a_layer_whose_risk_years_straddle_the_calendar_years():
+    counts, means = np.arange(6), 2 * np.array([0.3, 0.7, 0.3, 0.7])
+    first, second, third, fourth = np.ix_(*[counts] * 4)
+    shared = stats.nbinom.pmf(second + third, 2, 0.5) * stats.binom.pmf(second, second + third, 0.7)
+    before, after = (
+        stats.nbinom.pmf(n, 2, 1 / (1 + mean / 2)) for n, mean in ((first, means[0]), (fourth, means[3]))
+    )
+    lost = sum(np.maximum(year - 2.5, 0) / 3.1 for year in (first + second, third + fourth))
+    arrivals = MIXED | {"rate": 2, "year_elapsed": 0.7}
+    request = on_losses(bond(2.5, 5.6, basis="annual", expiry=2), peril(arrivals, fixed(1)))
+    assert_covers(request, (before * shared * after * np.maximum(1 - lost, 0)).sum())
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_error_covers_the_gap_to_a_much_finer_computation(kind, seed):

@@ -29,10 +29,10 @@ class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
 
     def counted(self, sizes: Amount) -> Amount:
         """Each event's loss to the layer."""
-        return np.minimum(np.maximum(sizes - self.contract.attachment, 0.0), self.contract.limit)
+        return np.minimum(np.maximum(sizes - self.contract.retention, 0.0), self.contract.limit)
 
     def counts(self, sizes: Amount) -> Amount:
-        return sizes > self.contract.attachment
+        return sizes > self.contract.retention
 
     def after(self, so_far: SoFar, events: Events, year: int | None = None) -> SoFar:
         hits = events.where(np.flatnonzero(self.counts(events.size)))
@@ -69,7 +69,7 @@ class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
 
     @property
     def bends(self) -> tuple[float, ...]:
-        return self.contract.attachment, self.contract.attachment + self.contract.limit
+        return self.contract.retention, self.contract.retention + self.contract.limit
 
     def profile(self, so_far: SoFar) -> Profile:
         """The payment, less what it is once the layer is used up."""
@@ -85,12 +85,12 @@ class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
         return PresentValues(present * float(self.settlement(SoFar(np.inf))), {self.contract.expiry: present})
 
     def headroom(self, so_far: SoFar) -> tuple[float, float]:
-        return self.contract.attachment, self.contract.attachment
+        return self.contract.retention, self.contract.retention
 
     def progress(self, so_far: SoFar, level: float | None = None) -> tuple[float | None, float | None]:
         if deductible := self.contract.aggregate_deductible:
             return so_far.accrued_loss, deductible
-        return None, self.contract.attachment
+        return None, self.contract.retention
 
     def figures(self, mean: Valuer, price: Valuer) -> Figures:
         """The expected loss is a share of one limit, and so can exceed 1."""
@@ -98,7 +98,7 @@ class ReinsuranceTerms(CoverTerms[ExcessOfLoss]):
 
         def exceeds(total: float) -> float:
             period = {name: getattr(layer, name) for name in Cover.model_fields if name != "type"}
-            on_each = {"event_deductible": layer.attachment, "event_cap": layer.limit}
+            on_each = {"event_deductible": layer.retention, "event_cap": layer.limit}
             return mean(LossWarranty(limit=1.0, attachment=total, **on_each, **period))
 
         def fair_premium() -> float:

@@ -320,7 +320,11 @@ class ExcessOfLoss(Cover):
 
     models = ("loss_index",)
     type: Literal["excess_of_loss"] = "excess_of_loss"
-    attachment: NonNegative = Field(description="What the buyer keeps of each event, in the unit of losses.")
+    attachment: NonNegative | None = Field(
+        None,
+        description="What the buyer keeps of each event, in the unit of losses. Only a position that is"
+        " valued on marks alone may leave it out.",
+    )
     limit: Positive = Field(description="The most that one event recovers, in the unit of losses.")
     reinstatements: Count = Field(
         0, le=MAX_REINSTATEMENTS, description="How many times the limit is restored."
@@ -344,6 +348,14 @@ class ExcessOfLoss(Cover):
     @property
     def market_fields(self) -> tuple[str, ...]:
         return ("accrued_loss", "past_events")
+
+    @property
+    def retention(self) -> float:
+        return self.attachment or 0.0
+
+    def check_model(self, model_type: str) -> None:
+        if self.attachment is None:
+            raise ValueError("attachment: is required")
 
     @property
     def reinstatement_rates(self) -> tuple[float, ...]:

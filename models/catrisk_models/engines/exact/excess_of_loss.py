@@ -42,7 +42,7 @@ def _expected(layer: ExcessOfLoss, model: LossIndex, market: Market) -> tuple[fl
     terms, end = ReinsuranceTerms(layer), layer.cover[1]
 
     def in_layer(severity: Severity) -> Severity:
-        return severity.excess_over(layer.attachment).limited_to(layer.limit)
+        return severity.excess_over(layer.retention).limited_to(layer.limit)
 
     perils = with_severities(covered_perils(layer, model), in_layer)
     certain, developing = summed(past_losses(market, model, layer.expiry, terms.counted, in_layer))

@@ -65,7 +65,7 @@ def on_reinsurance(request: Request, paths: int) -> Payoff:
     present, capacity = discounts(request, times)[-1], (layer.reinstatements + 1) * layer.limit
 
     def to_layer(sizes: Floats) -> Floats:
-        return np.clip(sizes - layer.attachment, 0, layer.limit)
+        return np.clip(sizes - layer.retention, 0, layer.limit)
 
     source, periods = _source(request, times, to_layer, paths)
 

@@ -354,6 +354,7 @@ class ExcessOfLoss(Cover):
         return self.attachment or 0.0
 
     def check_model(self, model_type: str) -> None:
+        super().check_model(model_type)
         if self.attachment is None:
             raise ValueError("attachment: is required")
 

@@ -21,7 +21,7 @@ _FIRST_STEPS = 256
 _ROUGH_AIM = 1e-5
 """For the first lattice, which seldom does more than tell how fine the next must be."""
 _MAX_STEPS = 2**17
-_MAX_CELLS = 2**24
+_MAX_CELLS = 2**22
 
 
 @dataclass

@@ -75,7 +75,7 @@ class Compound(Paths):
     def counts(self, top: float) -> list[int]:
         """The numbers of frequencies to try in turn."""
         span, spacing = span_for(self.effort), spacing_near(self.severities, self.functions, REACH * top)
-        most = max(min(MAX_FREQUENCIES, power_of_two(_MAX_CELLS / max(self._cases, self._rows / 4))), 4096)
+        most = max(min(MAX_FREQUENCIES, power_of_two(_MAX_CELLS / max(self._cases, self._rows / 4))), 1024)
         first = power_of_two(max(FIRST_COUNT * span / 4, min(3 * span * top / spacing, 64 * most)))
         return [first << step for step in range(0, 12, 2) if first << step < most] + [max(most, first)]
 

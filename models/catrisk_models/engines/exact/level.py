@@ -257,7 +257,25 @@ class Level:
         """
         if self.is_atomic:
             return Estimate(*np.zeros((2, len(self.atoms.weights), amounts.size if mean is None else 1)))
-        rest, places = self._rest, amounts / self.period
+        # A block of cases at a time, since the grid takes eight times the memory of the transform.
+        block = max(2**19 // self.count, 1)
+        parts = [
+            self._invert_cases(slice(at, at + block), payoff, amounts, step_effect, from_left, mean, is_range)
+            for at in range(0, len(self._rest), block)
+        ]
+        return parts[0] if len(parts) == 1 else Estimate(*np.concatenate(parts, axis=1))
+
+    def _invert_cases(
+        self,
+        cases: slice,
+        payoff: Array,
+        amounts: Array,
+        step_effect: float,
+        from_left: bool,
+        mean: Array | None,
+        is_range: bool,
+    ) -> Estimate:
+        rest, places = self._rest[cases], amounts / self.period
         growth = np.exp(self.damping * amounts) * (2 / self.period)
 
         def grown(sums: Array) -> Array:
@@ -279,5 +297,7 @@ class Level:
         if self._unit:
             density = np.abs(evaluate(filters(self.count)[0] * rest, places).real)
             error += grown(density) * (self._unit * step_effect / 2)
-        rounding = ROUNDING * (4 + self.effort) * np.abs(self.transform * payoff).sum(axis=1, keepdims=True)
+        rounding = (
+            ROUNDING * (4 + self.effort) * np.abs(self.transform[cases] * payoff).sum(axis=1, keepdims=True)
+        )
         return Estimate(grown(whole.real), error + grown(rounding * np.ones(amounts.size)))

@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import catrisk
+from catrisk_models.errors import InputError
 from tests.models.engines.exact.differences import central_differences, movable
 from tests.models.engines.exact.finer import much_finer
 from tests.models.engines.exact.requests import (
@@ -213,3 +214,11 @@ def test_sensitivities_agree_with_differences_of_whole_prices(kind, seed):
     greeks = catrisk.price(request, greeks=True).greeks
     for name, (slope, unit) in central_differences(seed, kind, has_terms=True).items():
         assert greeks[name] == pytest.approx(slope, rel=1e-3, abs=1e-5 * scale_of(request) / unit), name
+
+
+def test_a_layer_needs_an_attachment_and_a_model_of_events():
+    layer, losses = {"type": "excess_of_loss", "limit": 10}, peril(poisson(1), ROWS)
+    with pytest.raises(InputError, match="attachment: is required"):
+        exact(on_losses(layer, losses))
+    with pytest.raises(InputError, match="not excess_of_loss"):
+        exact(on_losses(layer | {"attachment": 5}, losses, type="cat_equity", drop=0.01, volatility=0.2))

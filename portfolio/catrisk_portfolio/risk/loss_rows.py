@@ -18,7 +18,7 @@ from catrisk_portfolio.risk.losses import (
     ModelReport,
     tail_columns,
 )
-from catrisk_portfolio.risk.perils import is_market_implied, simulated_apart
+from catrisk_portfolio.risk.perils import is_market_implied, simulated_apart, stated_apart
 from catrisk_portfolio.risk.rows import BOOK, SEPARATOR, STALE, Row, joined, left_out_note
 from catrisk_portfolio.risk.table_events import event_label, numbering
 from catrisk_portfolio.risk.tags import value_of
@@ -93,6 +93,7 @@ def apart_notes(book: BookLosses, models: Collection[str]) -> Iterator[str]:
     for model in models:
         for origin in book.origins.of(model):
             yield from origin.catalogue.notes if origin.catalogue else ()
+    yield from stated_apart(book.day.terms, models)
 
 
 def tag_rows(book: BookLosses, years: BookYears, tails: Tails, left_out: Collection[str]) -> Tables:

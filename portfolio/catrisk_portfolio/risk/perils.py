@@ -69,6 +69,18 @@ def simulated_apart(
     yield from _read_apart(terms, [peril for peril in perils if table_of(terms, peril)], known)
 
 
+def stated_apart(terms: BookConfig, models: Iterable[str]) -> Iterator[str]:
+    """A stated deal has no events of its own to match with those of any other kind of model."""
+    known = sorted(model for model in models if model in terms.models)
+    stated = [model for model in known if terms.models[model].type == "stated"]
+    others = [model for model in known if model not in stated and not is_market_implied(terms, model)]
+    if stated and others:
+        yield (
+            f"the stated deals on {listed(stated)} are simulated independently of the deals on "
+            f"{listed(others)}, which understates the tail if one event can strike both"
+        )
+
+
 class _Use(NamedTuple):
     """A model that rests on some listed `events`, and the `sources` of those that are simulated for it."""
 

@@ -185,6 +185,7 @@ def test_something_else_random_makes_the_periods_a_sample(book):
     expected = LOST[["deal 0", "deal 1"]].mean().sum() + 5
     assert found.paths["expected_loss"] == 20_000
     assert found.loss["expected_loss"] == pytest.approx(expected, abs=4 * found.error["expected_loss"])
+    assert "on circulars are simulated independently of the deals on m0 and m1" in found.message["var_99"]
 
 
 def test_rows_read_as_events_are_shared_among_themselves_and_said_to_be_apart_from_whole_years(book):

@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from catrisk_models.contracts import terms_of
 from catrisk_models.errors import InputError
 from catrisk_models.spec.dynamics import Model
 from catrisk_models.spec.market import Market
@@ -49,10 +48,6 @@ class Close(NamedTuple):
 
     def fx(self, position: Position) -> float:
         return self.day.fx(position).value
-
-    def outstanding(self, position: Position) -> float:
-        """The share of its face that is not lost on today's estimates and write-downs."""
-        return 1 - float(terms_of(position.contract).share_lost(self.day.loss_to_date(position).so_far))
 
     def marking(self, position: Position) -> Marking:
         if self.day.terms.marks is None or not self.is_live(position):

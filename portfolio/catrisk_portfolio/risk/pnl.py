@@ -33,7 +33,6 @@ FIGURES = ("start_value", *PARTS, "end_value", "change", "profit")
 NAMES = {"new_events": "events", "refitted_events": "recalibration"}
 """Each column of event names, and the part that they explain."""
 
-
 NOT_A_BUSINESS_DAY = (
     "this is no business day, so its move is counted in the next one's; --since gives the move to this date"
 )

@@ -89,7 +89,10 @@ def _extension(terms: CouponDates) -> Iterator[_Span]:
         due = terms.stepped(terms.expiry, forward)
         whole_end = due if due == terms.extended_to else terms.moved(due)
         end = min(whole_end, terms.extended_to)
-        yield start, end, (start, whole_end)
+        # An expiry in the middle of a month falls inside a whole period of month-end coupons.
+        month_end = terms.stepped(terms.expiry, 0)
+        before = (terms.moved(terms.stepped(start, -1)), month_end) if start < month_end else (start,)
+        yield start, end, (*before, whole_end)
         start = end
 
 

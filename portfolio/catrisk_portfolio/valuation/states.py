@@ -105,8 +105,8 @@ class StateBuilder:
             market = self._market()
             if not self.failures:
                 return self._state(market=market, **self._models(market, positions))
-        except CatriskError as refusal:
-            self.failures.append(str(refusal))
+        except CatriskError as error:
+            self.failures.append(str(error))
         return self._state(failure="; ".join(dict.fromkeys(self.failures)))
 
     def _state(self, **outcome: Any) -> ModelState:
@@ -137,14 +137,14 @@ class StateBuilder:
             self._add_table(terms.fit.table)
         try:
             model = assemble(terms, self.pieces, self.date)
-        except InputError as refusal:
-            raise InputError(f"model {self.model_id}: {refusal}") from None
+        except InputError as error:
+            raise InputError(f"model {self.model_id}: {error}") from None
         if terms.fit.quotes:
             try:
                 quoted = quoted_requests(self.known, self.model_id, self.date, model, market, positions)
                 premium = fit_quotes(terms, self._use(terms.fit.quotes, quoted))
-            except CatriskError as refusal:
-                raise InputError(f"the premium of {self.model_id} cannot be solved: {refusal}") from None
+            except CatriskError as error:
+                raise InputError(f"the premium of {self.model_id} cannot be solved: {error}") from None
             self._warn(premium.warnings)
             self.parameters |= premium.parameters()
             model = premium.applied(model)

@@ -167,7 +167,7 @@ class _Valuation:
         self._stale += stale
         self._notes += loss_to_date.notes
         if marked is None:
-            figures = self._unmarked(mark, loss_to_date)
+            figures = self._unmarked(mark, stale, loss_to_date)
         else:
             assert mark is not None
             figures = {"price": marked, "error": 0.0, "source": "mark", "mark_date": mark.date, "mark": mark}
@@ -180,7 +180,9 @@ class _Valuation:
             figures |= payments.yields(date, loss_to_date.so_far, unit_price)._asdict()
         return figures
 
-    def _unmarked(self, last_mark: Mark | None, loss_to_date: LossToDate) -> dict[str, Any]:
+    def _unmarked(
+        self, last_mark: Mark | None, why_unused: tuple[str, ...], loss_to_date: LossToDate
+    ) -> dict[str, Any]:
         position, date = self._position, self._day.date
         self._stale += loss_to_date.stale
         if settles := date == position.settlement_on(date):
@@ -202,8 +204,7 @@ class _Valuation:
                 "error": 0.0,
                 "source": "model",
             }
-        has_reason = self._stale and (last_mark or self._day.known.marks_fault)
-        why = "; ".join(self._stale) if has_reason else "it has no mark yet"
+        why = "; ".join(why_unused) or "it has no mark yet"
         if self._quantity:
             raise InputError(f"{why}, and it has no model")
         self._notes.append(f"{why}, but none is held")

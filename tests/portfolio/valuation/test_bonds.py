@@ -56,11 +56,10 @@ def test_with_no_losses_a_bonds_cash_over_its_life_is_its_schedule(tmp_path):
 
 def test_prices_and_accrued_interest_agree_with_quantlib(tmp_path):
     when, compared = date(2024, 7, 31), 0
-    # QuantLib measures a short act/act period from its moved end, and test_schedule covers that day count.
     bonds = [
         bond._replace(calendar="weekdays")
         for bond in map(random_bond, range(200))
-        if bond.inception < when < bond.expiry and bond.day_count != "act/act"
+        if bond.inception < when < bond.expiry
     ]
     text = "".join(position(**keys_of(bond), id=f'"{number}"') for number, bond in enumerate(bonds))
     today = ql.Date.from_date(when)
@@ -68,15 +67,20 @@ def test_prices_and_accrued_interest_agree_with_quantlib(tmp_path):
     for number, valued in Nights(write_book(tmp_path, QUIET + text)).marks(when).items():
         bond = bonds[int(number)]
         dates = quantlib_dates(bond, bond.inception, bond.expiry, ql.DateGeneration.Backward)
-        schedule = ql.Schedule(list(map(ql.Date.from_date, dates)))
-        leg = ql.FixedRateLeg(schedule, DAY_COUNTS[bond.day_count], [100], [0.09], ql.Unadjusted)
+        # The first period is part of a whole one of the same bond, had it been issued years earlier.
+        earlier = quantlib_dates(bond, date(2017, 1, 1), bond.expiry, ql.DateGeneration.Backward)
+        periods = zip(dates[:-1], dates[1:], earlier[-len(dates) : -1], strict=True)
+        leg = [
+            ql.FixedRateCoupon(end, 100, 0.09, DAY_COUNTS[bond.day_count], start, end, whole_start, end)
+            for start, end, whole_start in (map(ql.Date.from_date, days) for days in periods)
+        ]
         worth = ql.CashFlows.npv(leg, ql.YieldTermStructureHandle(curve), True, today, today)
         principal = 100 * curve.discount(ql.Date.from_date(bond.expiry))
         assert valued.price == pytest.approx(worth + principal, abs=1e-6), bond
         assert valued.accrued_interest == pytest.approx(ql.CashFlows.accruedAmount(leg, True, today)), bond
         assert valued.clean_price == valued.price - valued.accrued_interest
         compared += 1
-    assert compared > 50
+    assert compared > 70
 
 
 @pytest.mark.parametrize(

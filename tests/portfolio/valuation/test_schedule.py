@@ -82,6 +82,11 @@ def test_a_short_last_coupon_is_its_share_of_a_whole_one():
     assert [period.years for period in coupon_periods(bond)[-2:]] == [0.25, 0.25 * 30 / 91]
 
 
+def test_a_bond_extended_from_mid_month_earns_the_rest_of_that_whole_period():
+    bond = CouponDates(date(2026, 3, 31), date(2026, 6, 15), end_of_month=True, extended_to=date(2026, 9, 30))
+    assert [4 * period.years for period in coupon_periods(bond)] == pytest.approx([76 / 91, 15 / 91 + 1])
+
+
 @pytest.mark.parametrize(
     ("inception", "listed", "quarters"),
     [

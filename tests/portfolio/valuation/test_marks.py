@@ -7,6 +7,7 @@ from datetime import date
 import pytest
 
 import catrisk
+from catrisk_models.errors import InputError
 from catrisk_models.pricing import price
 from catrisk_portfolio.valuation import marks
 from tests.portfolio.books.folder import HEADING, WIND, data_set, position, write_book
@@ -83,6 +84,14 @@ def test_a_mark_from_before_an_event_that_counts_is_stale(tmp_path):
     assert [row.status for row in (before, after, again)] == ["ok", "stale", "ok"]
     assert "from before the report of Alma" in after.message
     assert (after.clean_price, after.accrued_interest) == pytest.approx((198, 0.75 * 4 * 37 / 91))
+
+
+def test_a_marked_layer_needs_an_attachment_only_beside_a_model(tmp_path):
+    layer = {"type": '"excess_of_loss"', "limit": 50}
+    nights = marked(tmp_path, position(**layer, model=None), "2024-12-02,p,3")
+    assert [nights.value_position(day).value for day in ("2024-12-30", "2024-12-31")] == [30, 0]
+    with pytest.raises(InputError, match=r"\(p\): attachment: is required"):
+        marked(tmp_path, WIND + position(**layer), "2024-12-02,p,3")
 
 
 def test_a_mark_stands_though_its_model_fails(tmp_path):

@@ -75,15 +75,16 @@ class Field(NamedTuple):
     value: str = ""
     options: dict[str, str] | None = None
     required: bool = False
-    kind: Literal["number", "search", "hidden"] = "number"
+    kind: Literal["number", "text", "date", "search", "hidden"] = "number"
 
 
 @dataclass
 class Filters(Block):
-    """Fields that change the page's own parameters."""
+    """Fields that change the page's own parameters. The page then opens at `anchor`."""
 
     view: View
     fields: Sequence[Field]
+    anchor: str = ""
 
 
 @dataclass

@@ -93,6 +93,19 @@ def dots(name: str, x: Iterable[Any], y: Iterable[Any], colour: str = AMBER, **s
     return line(name, x, y) | {"mode": "markers", "marker": marker}
 
 
+def named_dots(
+    name: str, x: Iterable[Any], y: Iterable[Any], labels: Iterable[str], colour: str = BLUE
+) -> Json:
+    """Each dot gives its label when pointed at."""
+    texts = {"text": list(map(plain_text, labels)), "hovertemplate": "%{text}: %{x}, %{y}<extra></extra>"}
+    return dots(name, x, y, colour, size=9, opacity=0.75) | texts
+
+
+def guide(name: str, x: Iterable[Any], y: Iterable[Any], dash: str = "dot") -> Json:
+    """A line to read dots against."""
+    return line(name, x, y, GREY, dash=dash, width=1) | {"mode": "lines", "hoverinfo": "skip"}
+
+
 def bars(name: str, x: Iterable[Any], y: Iterable[Any], colour: str = "#a9c1d8") -> Json:
     return {"type": "bar", "name": plain_text(name), "x": list(x), "y": list(y), "marker": {"color": colour}}
 
@@ -151,7 +164,7 @@ def figure(traces: Sequence[Json], x: Json, y: Json, *, legend: str | bool | Non
             "traceorder": "normal",
             "title": heading,
         },
-        "hovermode": "closest" if traces and traces[0]["type"] == "heatmap" else "x unified",
+        "hovermode": "closest" if traces and "hovertemplate" in traces[0] else "x unified",
         "hoverlabel": {"bgcolor": "white", "bordercolor": _GRID, "namelength": -1},
         "dragmode": False,
         "bargap": 0.08,

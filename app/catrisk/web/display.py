@@ -90,6 +90,14 @@ def percent(value: float) -> str:
     return _fixed(value * 100, 0 if value in (0, 1) else 2 if abs(value) < 0.1 else 1) + "%"
 
 
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else _fixed(value, 3)
+
+
+def one_in(probability: float) -> str:
+    return f"1 in {number(1 / probability, 2)}" if probability else "Never"
+
+
 def day(date: dt.date | str) -> str:
     date = dt.date.fromisoformat(date) if isinstance(date, str) else date
     return f"{date.day} {date:%b %Y}"

@@ -23,8 +23,7 @@ def report_html(database: Database, run: Run, *, is_latest: bool) -> str:
     terms = base.stored.terms
     models = (model for model in (*(row["model"] for row in largest), *terms.models) if model in terms.models)
     places = [
-        ("book", None),
-        ("risk", None),
+        *((page, None) for page in ("book", "marks", "risk", "sign-off")),
         *_first("position", (row["position"] for row in largest)),
         *_first("model", dict.fromkeys(models)),
         *_first("grid", terms.grids),

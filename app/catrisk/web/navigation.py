@@ -8,11 +8,14 @@ from catrisk.web.view import View
 
 _TABS = {
     "book": "Book",
+    "marks": "Marks",
     "risk": "Risk",
+    "what-if": "What if",
+    "price": "Pricing",
     "model": "Models",
     "grid": "Grids",
+    "sign-off": "Sign-off",
     "jobs": "Runs and jobs",
-    "price": "Pricing",
 }
 _UNDATED = ("jobs", "job")
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
@@ -12,9 +12,11 @@ from catrisk_db import schema
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch
 from catrisk_db.queries import history, risk
+from catrisk_db.queries.browsing import Holdings
 from catrisk_db.queries.history import HISTORIES, Row
 from catrisk_db.runs import Run
 from catrisk_models.calibration.inputs import ReturnSample
+from catrisk_models.errors import CatriskError
 from catrisk_models.spec.base import parse
 from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.fields import Selection
@@ -29,6 +31,7 @@ from catrisk_worker.stored.inputs import StoredParts
 class StoredRun:
     database: Database
     run: Run
+    _events: dict[tuple[str | None, str], tuple[Event, ...]] = field(default_factory=dict)
 
     @cached_property
     def total(self) -> Row:
@@ -40,9 +43,19 @@ class StoredRun:
 
     @cached_property
     def positions(self) -> dict[str, Row]:
-        """Each position's terms as plain data."""
+        """Each position's terms as plain data. A row of the book that could not be read has none."""
         digests = chain.from_iterable(fetch(self.database, self._inputs["positions"]).values())
         return {record["id"]: record for digest in digests for record in fetch(self.database, digest)}
+
+    @cached_property
+    def holdings(self) -> list[Row]:
+        """Each position's price and exposure: the troubled first, and then the largest."""
+        return Holdings(self.run.id).page(self.database, None, None)
+
+    @cached_property
+    def notices(self) -> list[str]:
+        """What the run has to say of positions that have settled, and so have no row."""
+        return list(self._inputs.get("notices") or ())
 
     def state(self, model: str) -> Row:
         """A model as it stood, as plain data. One whose task crashed has only its `failure`."""
@@ -77,10 +90,15 @@ class StoredRun:
     def events(self, positions: Iterable[Row]) -> list[Event]:
         """The events that any of some positions settles on, as last estimated, oldest first."""
         sources = {(each.get("model"), repr(each.get("actuals"))): each.get("actuals") for each in positions}
-        found: dict[Event, None] = {}
-        for (model, _), actuals in sources.items():
-            selection = parse(Selection, actuals) if actuals else None
-            found |= dict.fromkeys(gather_experience(self._known, model, selection, self.run.date).events)
+        for source in sources.keys() - self._events.keys():
+            selection = parse(Selection, sources[source]) if sources[source] else None
+            try:
+                self._events[source] = gather_experience(
+                    self._known, source[0], selection, self.run.date
+                ).events
+            except CatriskError:  # Its file could not be read, as the position's own row says.
+                self._events[source] = ()
+        found = dict.fromkeys(chain.from_iterable(self._events[source] for source in sources))
         return sorted(found, key=lambda event: event.date)
 
     def returns(self, model: str) -> list[float]:

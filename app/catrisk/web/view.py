@@ -11,10 +11,11 @@ from catrisk.dates import as_date
 from catrisk.web import display
 from catrisk.web.parts import Choices, Link
 from catrisk.web.stored import StoredRun
-from catrisk_db import runs, schedules
+from catrisk_db import books, restatements, runs, schedules
 from catrisk_db.database import Database
+from catrisk_db.restatements import Restatement
 from catrisk_db.runs import Run
-from catrisk_db.tokens import Token
+from catrisk_db.tokens import Role, Token
 from catrisk_models.errors import InputError, NotFoundError
 from catrisk_scheduler.nightly.timetable import overview
 
@@ -38,6 +39,10 @@ class View:
     @property
     def is_offline(self) -> bool:
         return self.anchors is not None
+
+    @property
+    def may_submit(self) -> bool:
+        return self.token is not None and self.token.role.covers(Role.SUBMIT)
 
     def href(self, page: str, id: Any = None, **parameters: Any) -> str | None:
         """Another page, for the same book and date. Ids go in the query, where no character is special."""
@@ -83,8 +88,8 @@ class View:
 
     @cached_property
     def books(self) -> list[str]:
-        scheduled = [entry.name for entry in schedules.registered(self.database)]
-        return sorted({*runs.book_names(self.database), *scheduled})
+        with self.database.read() as connection:
+            return sorted(books.names(connection))
 
     @cached_property
     def nights(self) -> list[dict[str, Any]]:
@@ -125,6 +130,18 @@ class View:
     @property
     def run(self) -> Run:
         return self.past[-1]
+
+    @cached_property
+    def signed_through(self) -> dt.date | None:
+        return runs.signed_through(self.database, self.book or "")
+
+    def is_signed(self, date: dt.date) -> bool:
+        return self.signed_through is not None and date <= self.signed_through
+
+    @cached_property
+    def restatements(self) -> list[Restatement]:
+        """All the book's, by date."""
+        return restatements.of_book(self.database, self.book or "")
 
     @property
     def dateline(self) -> str:

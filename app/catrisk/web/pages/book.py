@@ -1,14 +1,14 @@
-"""The first screen: what the book is worth, what moved and why, and how far to trust it."""
+"""The first screen: what the book is worth, what moved, what needs attention, and what it can lose."""
 
+import datetime as dt
 import math
-from collections.abc import Iterator
+from collections import Counter
 
 from catrisk.web import display, words
 from catrisk.web.blocks import Field, Page, Tile, Tiles
-from catrisk.web.pages import moves, standing
-from catrisk.web.pages.risk import loss_tile
+from catrisk.web.pages import attention, moves, record, standing, tail
 from catrisk.web.pages.timeline import over_time
-from catrisk.web.parts import Rows
+from catrisk.web.parts import Block, Rows
 from catrisk.web.tables import Column, Table, id_column, status_column
 from catrisk.web.view import View
 from catrisk_db.queries import browsing
@@ -17,38 +17,56 @@ from catrisk_db.queries.history import HISTORIES, Row
 
 _DAYS_LISTED = 5
 _POSITIONS_LISTED = 50
-_POSITIONS_REPORTED = 200
+_POSITIONS_REPORTED = 400
+_MOST_VALUES_OF_A_TAG = 50
 
 
 def page(view: View) -> Page:
     stored, run = view.stored, view.run
     totals = browsing.series(view.database, HISTORIES["portfolio"], view.past)
-    move = stored.risk("pnl")
-    events = stored.events(stored.positions.values())
+    move, matters, states = stored.risk("pnl"), attention.matters(view), record.states(view)
+    tiles = [
+        _value(view, totals[-1]),
+        _change(view, totals, move),
+        attention.tile(matters),
+        *(tail.loss_tile(view, measure) for measure in ("expected_loss", "var_99", "tvar_99")),
+    ]
     blocks = [
-        *standing.notices(view),
-        Tiles(list(_tiles(view, totals, move))),
-        over_time(totals, "value", view.in_currency("Value"), events),
+        *standing.notices(view, record.notices(view)),
+        Tiles(tiles),
+        _over_time(view, totals, states),
         moves.explanation(view, move, "narrow"),
         *moves.by_position(view),
+        attention.table(view, matters),
+        *standing.cautions(view),
+        *tail.in_brief(view),
         _positions(view, is_explained=bool(move)),
-        _days(view, totals),
+        _days(view, totals, states),
     ]
-    return Page("book", run.book, f"At the close of {run.date:%A} {display.day(run.date)}", blocks)
+    signed = ""
+    if view.signed_through:
+        through = f"Not signed off; the last signed date is {display.day(view.signed_through)}"
+        signed = f". {'Signed off' if view.is_signed(run.date) else through}."
+    return Page("book", run.book, f"At the close of {run.date:%A} {display.day(run.date)}{signed}", blocks)
 
 
-def _tiles(view: View, totals: list[Row], move: Row) -> Iterator[Tile]:
-    total = totals[-1]
+def _value(view: View, total: Row) -> Tile:
     note = f"Numerical error ≤ {view.money(math.ceil(100 * display.at_most(total['error']) or 1) / 100)}"
     if total["missing"]:
         note = f"Lacks {total['missing']:,} of {display.counted(total['positions'], 'position')}"
-    yield Tile("Value", view.money(total["value"]), note)
-    yield _change(view, totals, move)
-    yield loss_tile(view, "expected_loss")
-    yield loss_tile(view, "tvar_99")
+    elif marked := sum(row["source"] == "mark" for row in view.stored.holdings):
+        note = f"{marked:,} of {display.counted(total['positions'], 'position')} on marks"
+    return Tile("Value", view.money(total["value"]), note)
+
+
+def _over_time(view: View, totals: list[Row], states: dict[dt.date, str]) -> Block:
+    note = ""
     if ends := browsing.value_range(view.database, view.run.id):
         span = " to ".join(map(view.money, ends))
-        yield Tile("Calibration range", span, "Every position at its worst fit, and at its best")
+        note = f"Calibration range {span}, with every model price at its worst fit and at its best."
+    events = view.stored.events(view.stored.positions.values())
+    restated = {date for date, state in states.items() if state == "restated"}
+    return over_time(totals, "value", view.in_currency("Value"), events, restated, note)
 
 
 def _change(view: View, totals: list[Row], move: Row) -> Tile:
@@ -70,35 +88,53 @@ def _change(view: View, totals: list[Row], move: Row) -> Tile:
 def _positions(view: View, *, is_explained: bool) -> Table:
     database, run, asked = view.database, view.run, view.asked
     earlier = view.past[-2].id if view.past[1:] and not is_explained else None
-    wanted = {name: asked.get(name, "").strip() for name in ("search", "model", "instrument", "status")}
-    held = Holdings(run.id, earlier, **wanted)
+    wanted = {
+        name: asked.get(name, "").strip() for name in ("search", "model", "instrument", "source", "status")
+    }
+    tags, tag = _tags(view), asked.get("tag", "")
+    held = Holdings(run.id, earlier, tagged=tags.get(tag, []) if tag else None, **wanted)
+    kinds, sources, currencies = (
+        browsing.distinct(database, run.id, name) for name in ("instrument", "source", "currency")
+    )
     options = {
         "model": ("Model", {name: name for name in view.stored.terms.models}),
-        "instrument": (
-            "Contract",
-            {kind: words.kind(kind) for kind in browsing.distinct(database, run.id, "instrument")},
-        ),
+        "instrument": ("Contract", {kind: words.kind(kind) for kind in kinds}),
+        "tag": ("Tag", {name: name for name in tags}),
+        "source": ("Priced on", {source: words.kind(source) for source in sources if sources[1:]}),
         "status": ("Status", {status: words.kind(status) for status in ("ok", "stale", "failed")}),
     }
     filters = [
         Field("search", "Find a position", wanted["search"], kind="search"),
-        *(Field(name, label, wanted[name], {"": "All"} | each) for name, (label, each) in options.items()),
+        *(
+            Field(name, label, asked.get(name, ""), {"": "All"} | each)
+            for name, (label, each) in options.items()
+            if each or asked.get(name)
+        ),
     ]
+    is_mixed = any(currency != run.currency for currency in currencies)
     columns = [
         id_column(view, "position", "position"),
         Column("instrument", "Contract", words.kind, "text", minor=True),
         id_column(view, "model", "model", minor=True),
         Column("quantity", "Quantity", display.precise, minor=True),
-        Column("price", view.in_currency("Price"), display.price, minor=True),
+        Column("price", "Price" if is_mixed else view.in_currency("Price"), display.price, minor=True),
+        Column("currency", "Currency", style="text", minor=True, unseen=not is_mixed),
+        Column("source", "Priced on", words.kind, "text", minor=True, unseen="mark" not in sources),
         Column("value", view.in_currency("Value"), display.amount),
         Column("change", view.in_currency("Change"), display.gain, "gain", minor=True),
         Column("expected_loss", view.in_currency("Expected loss to expiry"), display.amount, minor=True),
-        Column("trigger_probability", "Chance of trigger", display.percent, minor=True),
+        Column(
+            "trigger_probability",
+            "Attachment or trigger probability",
+            display.percent,
+            minor=True,
+            hint="From today to expiry, in the real world.",
+        ),
         status_column(),
         *(Column(key, label, unseen=True) for key, label in words.PRICE_DETAILS.items()),
     ]
     rows = Rows(held.count(database), lambda *span: held.page(database, asked.get("order"), *span))
-    empty = "No position matches." if any(wanted.values()) else "No position is live on this date."
+    empty = "No position matches." if tag or any(wanted.values()) else "No position is live on this date."
     return Table(
         "positions",
         view,
@@ -109,11 +145,23 @@ def _positions(view: View, *, is_explained: bool) -> Table:
         report_rows=_POSITIONS_REPORTED,
         filters=filters,
         sortable=True,
+        figures="prices",
         title="Positions",
     )
 
 
-def _days(view: View, totals: list[Row]) -> Table:
+def _tags(view: View) -> dict[str, list[str]]:
+    """A tag with a value for each deal, such as an ISIN, is no filter."""
+    choices = browsing.tag_choices(view.database, view.run.id)
+    counts = Counter(tag for tag, _ in choices)
+    return {
+        f"{tag}: {value}": sets
+        for (tag, value), sets in choices.items()
+        if counts[tag] <= _MOST_VALUES_OF_A_TAG
+    }
+
+
+def _days(view: View, totals: list[Row], states: dict[dt.date, str]) -> Table:
     columns = [
         Column("date", "Date", display.day, "date", lambda row: view.href("book", date=row["date"])),
         Column("value", view.in_currency("Value"), display.amount),
@@ -122,5 +170,7 @@ def _days(view: View, totals: list[Row]) -> Table:
         Column("stale", "Stale", display.number, minor=True),
         Column("missing", "Failed", display.number, minor=True),
         status_column(),
+        Column("record", "Record", words.kind, "status", minor=True),
     ]
-    return Table("days", view, columns, totals[::-1], page_rows=_DAYS_LISTED, title="Day by day")
+    rows = [total | {"record": states.get(total["date"])} for total in reversed(totals)]
+    return Table("days", view, columns, rows, figures="portfolio", page_rows=_DAYS_LISTED, title="Day by day")

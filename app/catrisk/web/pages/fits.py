@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from catrisk.web import charts, display, words
-from catrisk.web.blocks import Chart, Heading
+from catrisk.web.blocks import Chart, Facts, Heading
+from catrisk.web.pages import backtests
 from catrisk.web.parts import Block, Width
 from catrisk.web.tables import Column, Row, Table, note_column, status_column
 from catrisk.web.view import View
@@ -29,6 +30,23 @@ def blocks(view: View, model: str, fit: Row) -> Iterator[Block]:
             yield from _sizes(view, fit)
         case "arrivals":
             yield from _arrivals(view, fit)
+        case "backtest":
+            yield from backtests.blocks(view, fit)
+        case other:
+            yield from estimates(view, other, fit)
+
+
+def estimates(view: View, kind: str, fit: Row) -> Iterator[Block]:
+    """Any fit that has no chart: its parameters with their errors, and what else it counts."""
+    model, errors = fit.get("model"), fit.get("standard_errors") or {}
+    facts = []
+    for name, value in model.items() if isinstance(model, dict) else ():
+        error = f" ± {words.shown(name, errors[name], 2)}" if errors.get(name) else ""
+        facts += [(label, text + error) for label, text in words.facts({name: value})]
+    facts += words.facts({name: value for name, value in fit.items() if isinstance(value, int | float)})
+    yield Facts(facts, title=words.fit(kind), note="± is one standard error." if errors else "")
+    if listed := fit.get("candidates"):
+        yield candidates(view, "totals", f"Candidates for {words.fit(kind).lower()}", listed)
 
 
 def smile(view: View, fit: Row) -> Iterator[Block]:
@@ -50,6 +68,8 @@ def smile(view: View, fit: Row) -> Iterator[Block]:
     if bins := fit.get("returns"):
         test = f"The Kolmogorov–Smirnov p-value is {display.number(fit['ks_p_value'], 2)}"
         yield _returns(bins, f"{test}; under 0.01 rejects the model.", "half")
+    if surface := fit.get("surface"):
+        yield _surface(view, surface)
     dropped = [quote | {"message": f"Left out: {quote['reason']}"} for quote in fit["dropped"]]
     columns = [
         Column("strike", "Strike", display.precise, "text"),
@@ -61,13 +81,28 @@ def smile(view: View, fit: Row) -> Iterator[Block]:
     yield Table("quotes", view, columns, [*fit["smile"], *dropped], page_rows=10, title="Quotes")
 
 
-def candidates(view: View, key: str, title: str, listed: Sequence[Row], chosen: str) -> Table:
-    rows = []
+def _surface(view: View, surface: Row) -> Table:
+    columns = [
+        Column("expiry", "Expiry", display.day, "date"),
+        Column("forward", "Forward", display.price, minor=True),
+        Column("quotes", "Quotes", display.number),
+        Column("inside_spread", "Priced inside their spread", display.percent),
+        Column("arpe", "Average miss", display.percent),
+    ]
+    anchor = display.number(surface["catastrophe_rate"])
+    note = f"The anchor of {anchor} catastrophes a year sets the level of catastrophe puts."
+    return Table("expiries", view, columns, surface["expiries"], title="Every expiry", note=note)
+
+
+def candidates(view: View, key: str, title: str, listed: Sequence[Row]) -> Table:
+    """The first is the chosen one."""
+    rows: list[Row] = []
     for candidate in listed:
         model = dict(candidate.get("model") or {"type": candidate["family"]})
-        family = model.pop("type")
+        stated = model.pop("type")
+        family = candidate.get("family", stated)
         parameters = " · ".join(f"{label} = {text}" for label, text in words.facts(model, key))
-        status = "chosen" if family == chosen else candidate["status"]
+        status = candidate["status"] if rows else "chosen"
         rows.append({**candidate, "family": family, "status": status, "parameters": parameters or None})
     columns = [
         Column("family", "Family", words.kind, "text"),
@@ -75,6 +110,7 @@ def candidates(view: View, key: str, title: str, listed: Sequence[Row], chosen: 
         Column("aic", "AIC", display.score),
         Column("log_likelihood", "Log-likelihood", display.score, minor=True),
         Column("anderson_darling", "Anderson–Darling", display.score, minor=True),
+        Column("anderson_darling_p_value", "Its p-value", display.p_value, minor=True),
         Column("ks", "KS distance", lambda distance: f"{distance:.3f}", minor=True),
         Column("parameters", "Parameters", style="note", minor=True),
         note_column(),
@@ -85,14 +121,14 @@ def candidates(view: View, key: str, title: str, listed: Sequence[Row], chosen: 
 def _volatility(returns: Sequence[float], volatility: float) -> Iterator[Block]:
     sample = f"the last {len(returns)} daily returns"
     yield Heading(title="Volatility", note=f"{display.percent(volatility)} a year, from {sample}.")
-    law = NormalDist(fmean(returns), volatility / math.sqrt(TRADING_DAYS))
+    normal = NormalDist(fmean(returns), volatility / math.sqrt(TRADING_DAYS))
     counts, edges = np.histogram(returns, _RETURN_BINS)
     bins = [
         {
             "lower": low,
             "upper": high,
             "observed": count / len(returns),
-            "fitted": law.cdf(high) - law.cdf(low),
+            "fitted": normal.cdf(high) - normal.cdf(low),
         }
         for count, (low, high) in zip(counts.tolist(), pairwise(edges.tolist()), strict=True)
     ]
@@ -114,7 +150,7 @@ def _returns(bins: Sequence[Row], note: str, width: Width) -> Chart:
 def _sizes(view: View, fit: Row) -> Iterator[Block]:
     family = fit["model"].get("type", "gumbel")
     yield Heading(
-        title="Event sizes",
+        title="Severity",
         note=f"{words.kind(family)}, fitted to {display.counted(fit['events'], 'event')}. {words.LOSS_UNIT}",
     )
     losses, observed, fitted, quantiles = _columns(fit["points"], "loss", "observed", "fitted", "quantile")
@@ -123,7 +159,7 @@ def _sizes(view: View, fit: Row) -> Iterator[Block]:
         charts.log_axis("Loss", losses),
         charts.log_axis("Chance that an event is larger", [*observed, *fitted], tickformat=",.3~p"),
     )
-    yield Chart(tail, title="Size tail", note="Both scales are logarithmic.", width="half")
+    yield Chart(tail, title="Severity tail", note="Both scales are logarithmic.", width="half")
     every = [size for size in (*losses, *quantiles) if math.isfinite(size)]
     ends = [min(every), max(every)]
     scale = charts.log_axis if ends[0] > 0 else lambda title, _: charts.axis(title)
@@ -142,7 +178,7 @@ def _sizes(view: View, fit: Row) -> Iterator[Block]:
         width="half",
     )
     if listed := fit.get("candidates"):
-        yield candidates(view, "severity", "Candidates for sizes", listed, family)
+        yield candidates(view, "severity", "Candidates for severity", listed)
 
 
 def _arrivals(view: View, fit: Row) -> Iterator[Block]:
@@ -168,7 +204,7 @@ def _arrivals(view: View, fit: Row) -> Iterator[Block]:
             charts.axis("Share of the year's weight", tickformat=charts.PERCENT),
         )
         yield Chart(by_month, title="Season", width="half")
-    yield candidates(view, "arrivals", "Candidates for arrivals", fit["candidates"], family)
+    yield candidates(view, "arrivals", "Candidates for arrivals", fit["candidates"])
 
 
 def _columns(points: Sequence[Row], *names: str) -> list[list[Any]]:

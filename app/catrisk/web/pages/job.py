@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from catrisk.web import display, words
 from catrisk.web.blocks import Notice, Page
 from catrisk.web.pages import results
+from catrisk.web.pages.contract_forms import LABELS
 from catrisk.web.pages.jobs import BUSY_SECONDS, action_on, title_of
 from catrisk.web.parts import Block
 from catrisk.web.tables import Column, Table
@@ -40,7 +41,7 @@ def _standing(job: Job) -> Notice:
             "warning", f"It was stopped on {display.moment(job.finished_at)}, with {done}", title="Cancelled."
         )
     if job.status == "failed":
-        return Notice("bad", reasons=[(None, job.message or "")], title="Failed.")
+        return Notice("bad", reasons=[(None, words.plain(job.message or "", LABELS))], title="Failed.")
     took = display.duration((job.finished_at - job.submitted_at).total_seconds())
     return Notice("good", f"It finished {took} after it was asked for.", title="Done.")
 
@@ -68,7 +69,7 @@ def _setbacks(view: View, job: Job) -> Iterator[Block]:
             Column("kind", "Step", words.kind, "text"),
             Column("outcome", "Outcome", style="text", minor=True),
             Column("times", "Times", display.number, minor=True),
-            Column("message", "Reason", style="note"),
+            Column("message", "Reason", words.plain, "note"),
         ]
         listed = [row | {"outcome": "Failed" if row["final"] else "Attempt lost"} for row in rows]
         yield Table("failures", view, columns, listed, title="What went wrong")

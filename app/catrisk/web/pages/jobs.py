@@ -1,5 +1,6 @@
 """The schedule, and every run and job."""
 
+import re
 from dataclasses import asdict
 
 from catrisk.api.service import may_change
@@ -32,7 +33,7 @@ def title_of(job: Job) -> str:
         return f"Run of {book} for {display.day(date)}"
     if job.kind == "price":
         return f"Price: {words.kind(job.title).lower()}"
-    return words.sentence(job.title)
+    return words.sentence(re.sub(r"\b\d{4}-\d\d-\d\d$", lambda date: display.day(date[0]), job.title))
 
 
 def action_on(view: View, job: Job) -> Form | None:
@@ -85,7 +86,7 @@ def _queue(view: View) -> Table:
         Column("submitted_by", "Asked by", style="text", minor=True),
         Column("submitted_at", "Asked at", display.moment, "date", minor=True),
         Column("seconds", "Time to finish", display.duration, minor=True),
-        Column("message", "Reason", style="note", minor=True),
+        Column("message", "Reason", words.plain, "note", minor=True),
     ]
     return Table(
         "jobs",

@@ -12,6 +12,7 @@ from catrisk.web.parts import Block, Link, Width
 from catrisk.web.tables import Column, Table
 from catrisk.web.view import View
 from catrisk_db.queries import browsing
+from catrisk_db.queries.browsing import Holdings
 from catrisk_db.queries.history import HISTORIES, Row
 
 Series = dict[dt.date, float]
@@ -21,7 +22,8 @@ _ROWS_LISTED = 10
 _ERRORS = "standard_errors."
 # What describes a fit or its sample, is fixed, or only says how the calendar has moved on.
 _NOT_CHARTED = re.compile(
-    r"candidates|season|generator|(aic|log_likelihood|anderson_darling|ks|ks_p_value|penalty"
+    r"candidates|season|generator|backtest|cumulants|yearly_totals|block_maxima"
+    r"|(aic|log_likelihood|anderson_darling|ks|p_value|penalty|cramer_von_mises|expiries|revisions|series|rounding"
     r"|objective|events|years|age|quotes|largest_miss|theta|gamma\.beta|floor|threshold|forward|spot|smile_dividend_yield)$"
 )
 
@@ -45,7 +47,9 @@ def page(view: View) -> Page:
 
 def notices(state: Row) -> Iterator[Notice]:
     if failure := state.get("failure"):
-        yield Notice("bad", reasons=[(None, failure)], title="The model could not be built on this date.")
+        yield Notice(
+            "bad", reasons=[(None, words.plain(failure))], title="The model could not be built on this date."
+        )
     if stale := state.get("stale"):
         yield Notice(
             "warning", reasons=[(None, text) for text in stale], title="The model rests on stale data."
@@ -62,6 +66,11 @@ def _summary(view: View, id: str, state: Row) -> Iterator[Facts]:
         *(("Takes its losses from", view.link("model", other)) for other in view.stored.terms.upstream(id)),
         *words.facts({"model": model, "market": state["market"]}),
     ]
+    if not view.is_offline:
+        held = Holdings(view.run.id, model=id).count(view.database)
+        facts.append(
+            ("Prices", Link(display.counted(held, "position"), f"{view.href('book', model=id)}#positions"))
+        )
     yield Facts(facts, title="As it was priced")
 
 

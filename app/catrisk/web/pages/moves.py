@@ -9,12 +9,15 @@ from catrisk.web.view import View
 
 CAUSES = {
     "time": "Time passing",
-    "market": "Prices and rates",
+    "market": "Rates and share prices",
     "events": "Events",
     "recalibration": "Recalibration",
+    "marks": "Marks",
+    "fx": "Exchange rates",
     "trades": "Trades",
     "cash_paid": "Cash paid out",
 }
+_IF_ANY = ("marks", "fx")
 _LISTED, _REPORTED = 5, 15
 
 
@@ -22,7 +25,11 @@ def explanation(view: View, move: Row, width: Width) -> Table:
     """One row of explained profit and loss, as a bar for each cause."""
     rows: list[Row] = []
     if move.get("change") is not None:
-        rows = [{"cause": cause, "change": move[part]} for part, cause in CAUSES.items()]
+        rows = [
+            {"cause": cause, "change": move[part]}
+            for part, cause in CAUSES.items()
+            if move.get(part) or part not in _IF_ANY
+        ]
         rows.append({"cause": "Change in value", "change": move["change"], "is_total": True})
     struck, refitted = move.get("new_events"), move.get("refitted_events")
     notes = [f"Events: {struck}."] if struck else []
@@ -57,6 +64,8 @@ def by_position(view: View) -> Iterator[Table]:
             rows,
             page_rows=_LISTED,
             report_rows=_REPORTED,
+            find="Find a position",
+            figures="pnl",
             title="What moved",
             note="Largest first. The gain or loss counts cash paid out, less the cost of trades.",
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 from catrisk.web import display, words
 from catrisk.web.blocks import Facts, Notice, Tile, Tiles
-from catrisk.web.pages import fits, moves, sensitivities
+from catrisk.web.pages import backtests, fits, moves, sensitivities, what_if
 from catrisk.web.pages.grid import axis_columns
 from catrisk.web.parts import Block, Link
 from catrisk.web.tables import Column, Row, Table, note_column
@@ -16,16 +16,21 @@ from catrisk_db.queue import jobs
 from catrisk_db.queue.jobs import Job
 from catrisk_models.errors import ConflictError
 from catrisk_scheduler.on_demand import queue
+from catrisk_scheduler.on_demand.kinds import KINDS
 
 _OF_A_POINT = ("price", "error", "ratio", "message")
 
 
 def blocks(view: View, job: Job) -> Iterator[Block]:
+    if job.kind not in KINDS:  # A later version of catrisk made it.
+        return
     result = None
     with suppress(ConflictError):  # It has not ended, or left nothing.
         result = queue.result(view.database, job)
     if job.kind == "price":
         yield from _price(view, jobs.request_of(view.database, job.id)["request"], result)
+    elif job.kind == "what_if":
+        yield from what_if.answer(view, job, result)
     elif result is not None:
         yield from _of_kind(view, job, result)
 
@@ -44,8 +49,24 @@ def _of_kind(view: View, job: Job, result: Any) -> Iterator[Block]:
             )
         case "fit_events":
             yield from _warnings(result)
-            for key, title in (("severity", "Candidates for sizes"), ("arrivals", "Candidates for arrivals")):
-                yield fits.candidates(view, key, title, result[key], result["chosen"][key]["type"])
+            for key in ("severity", "arrivals"):
+                yield fits.candidates(view, key, f"Candidates for {key}", result[key])
+            for key in (key for key in ("gumbel", "yearly_totals", "block_maxima") if result.get(key)):
+                yield from fits.estimates(view, key, result[key])
+            if result.get("backtest"):
+                yield from backtests.blocks(view, result["backtest"])
+        case "fit_development" | "fit_reestimation":
+            yield from _warnings(result)
+            yield from fits.estimates(view, job.kind.removeprefix("fit_"), result)
+        case "fit_quotes":
+            yield from _warnings(result)
+            yield Facts(list(words.facts(result["model"], "model")), title="The fitted model")
+            columns = [
+                Column("instrument", "Contract", words.kind, "text"),
+                Column("price", "Quoted price", display.price),
+                Column("model_price", "Model's price", display.price),
+            ]
+            yield Table("result", view, columns, result["quotes"], title="Result")
         case "fit_smile":
             yield from _warnings(result)
             yield Facts(list(words.facts(result["model"], "model")), title="The fitted model")
@@ -55,14 +76,14 @@ def _of_kind(view: View, job: Job, result: Any) -> Iterator[Block]:
 
 
 def _revaluation(view: View, job: Job, rows: list[Row]) -> Table:
-    currency = runs.on_date(view.database, jobs.request_of(view.database, job.id)["book"], None).currency
+    currency = what_if.currency_of(view, job)
     columns = [Column("level", "Level", words.kind, "text"), Column("id", "Name", style="name")]
     if job.kind == "pnl":
         columns += moves.move_columns(currency, is_span=True)
     else:
         columns += [Column("change", f"Change ({currency})", display.gain, "gain"), note_column()]
     named = [{**row, "id": "Whole book"} if row["level"] == "book" else row for row in rows]
-    return Table("result", view, columns, named, title="Result")
+    return Table("result", view, columns, named, find="Find a position", title="Result")
 
 
 def _run(view: View, job: Job, total: Row) -> Facts:
@@ -71,7 +92,12 @@ def _run(view: View, job: Job, total: Row) -> Facts:
     value = display.ABSENT if total["value"] is None else display.money(total["value"], run.currency)
     counts = {"positions": "Positions", "stale": "Valued on stale data", "missing": "Not valued"}
     facts = ((label, display.number(total[name])) for name, label in counts.items())
-    return Facts([("Book", link), ("Value", value), *facts], title="Result")
+    note = (
+        f"It was voided on {display.moment(run.voided_at)}, and is shown nowhere else."
+        if run.voided_at
+        else ""
+    )
+    return Facts([("Book", link), ("Value", value), *facts], title="Result", note=note)
 
 
 def _price(view: View, request: Any, result: Any) -> Iterator[Block]:
@@ -96,7 +122,7 @@ def _headlines(result: Row) -> Tiles:
     details = [
         Tile(words.label(name), _detail(name, value))
         for name, value in result.get("details", {}).items()
-        if name.endswith(("probability", "spread"))
+        if name.endswith(("probability", "spread", "fair_premium")) and value is not None
     ]
     return Tiles([Tile("Price of one unit", display.number(result["price"], 7), error), *details])
 

@@ -11,8 +11,8 @@ _MOVES = {
     "theta": ("One quiet day", "A day passes with no event (theta)", 1 / 365),
     "rho": ("Rates +0.01%", "Rates rise one basis point (rho)", 0.0001),
     "frequency": ("Frequency +1%", "Events are 1% more frequent", 0.01),
-    "size": ("Size +1%", "Events are 1% larger", 0.01),
-    "accrued_loss": ("Loss so far +1", "The loss so far rises by 1", 1.0),
+    "size": ("Severity +1%", "Events are 1% larger", 0.01),
+    "accrued_loss": ("Loss to date +1", "The loss to date rises by 1", 1.0),
 }
 
 

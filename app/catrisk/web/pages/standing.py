@@ -1,7 +1,7 @@
 """Did the run finish, and can its figures be trusted?"""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from catrisk.web import display, words
@@ -17,15 +17,11 @@ _MOST_RUNS_LOOKED_AT = 50
 _ENDINGS = {"failed": "its last run failed", "cancelled": "its last run was cancelled"}
 
 
-def notices(view: View) -> list[Notice]:
+def notices(view: View, more: Iterable[Notice]) -> list[Notice]:
     """The gravest first."""
-    found = [*night_notices(view), *other_date(view), *_verdicts(view)]
+    found = [*night_notices(view), *other_date(view), *_verdicts(view), *more]
     order = ("bad", "warning", "good", "info")
-    return [
-        *sorted(found, key=lambda notice: order.index(notice.tone)),
-        *_cautions(view),
-        *_other_books(view),
-    ]
+    return [*sorted(found, key=lambda notice: order.index(notice.tone)), *_other_books(view)]
 
 
 def troubles(view: View) -> list[Notice]:
@@ -62,8 +58,10 @@ def night_notices(view: View) -> Iterator[Notice]:
 
 def _unfinished(view: View, shown: dt.date) -> Iterator[Notice]:
     planned = runs.recent(view.database, _MOST_RUNS_LOOKED_AT, book=view.book, first=shown)
-    latest = max(planned, key=lambda run: (run.date, run.id), default=None)
-    if latest is None or latest.finished_at:
+    latest = max(
+        (run for run in planned if not run.voided_at), key=lambda run: (run.date, run.id), default=None
+    )
+    if latest is None or latest.finished_at or view.is_signed(latest.date):
         return
     job = jobs.get(view.database, latest.job_id)
     states = {
@@ -108,18 +106,20 @@ def _reasons(view: View, status: str) -> list[tuple[Link | None, str]]:
         link = view.link("position", remark["position"])
         if others := remark["positions"] - 1:
             link = link._replace(text=f"{link.text} and {others:,} more")
-        reasons.append((link, remark["message"]))
+        reasons.append((link, words.plain(remark["message"])))
     if remarks[_MOST_REASONS:]:
         reasons.append((None, "Other positions have other reasons, each on its own page."))
     return reasons
 
 
-def _cautions(view: View) -> Iterator[Notice]:
+def cautions(view: View) -> Iterator[Notice]:
+    if settled := view.stored.notices:
+        yield Notice(
+            "warning", reasons=[(None, text) for text in settled], title="About deals that have settled."
+        )
     if reasons := _reasons(view, "ok"):
         title = "Some prices come with cautions"
-        yield Notice(
-            "info", "about their fits or what is assumed.", reasons=reasons, folded=True, title=title
-        )
+        yield Notice("info", "about their fits or what is assumed.", reasons=reasons, title=title)
 
 
 def _other_books(view: View) -> Iterator[Notice]:

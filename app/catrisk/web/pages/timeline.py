@@ -1,7 +1,7 @@
 """A value or a price over time, with its events, and its stale and failed days."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from catrisk.web import charts, display
 from catrisk.web.blocks import Chart, Facts
@@ -16,7 +16,14 @@ _LONGEST_NAME = 24
 _FLAGS = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
 
 
-def over_time(rows: Sequence[Row], key: str, axis: str, events: Iterable[Event]) -> Block:
+def over_time(
+    rows: Sequence[Row],
+    key: str,
+    axis: str,
+    events: Iterable[Event],
+    restated: Collection[dt.date] = (),
+    note: str = "",
+) -> Block:
     """The line breaks at a failed day, whose figure is absent or leaves something out."""
     name = key.title()
     title, dates = f"{name} over time", [row["date"] for row in rows]
@@ -26,15 +33,30 @@ def over_time(rows: Sequence[Row], key: str, axis: str, events: Iterable[Event])
     def when(*statuses: str) -> list[float | None]:
         return [row[key] if row["status"] in statuses else None for row in rows]
 
+    is_marked = any(row.get("source") == "mark" for row in rows)
     traces = [
         charts.line(name, dates, when("ok", "stale")),
+        charts.line(
+            "Model's price",
+            dates,
+            [row["model_price"] if is_marked else None for row in rows],
+            charts.GREY,
+            dash="dash",
+        ),
         *charts.band("Calibration range", ((row["date"], row.get("low"), row.get("high")) for row in rows)),
         charts.line("Without the failed positions", dates, when("failed"), charts.RED, dash="dot"),
         charts.dots("Stale data", dates, when("stale"), symbol="circle-open", size=11, line={"width": 2}),
+        charts.dots(
+            "Restated",
+            dates,
+            [row[key] if row["date"] in restated else None for row in rows],
+            symbol="diamond",
+            size=9,
+        ),
     ]
     drawn = charts.figure(traces, charts.date_axis(dates), charts.axis(axis))
     drawn = _with_failures(drawn, [row["date"] for row in rows if row[key] is None])
-    return Chart(_with_events(drawn, events, dates), title=title, width="wide")
+    return Chart(_with_events(drawn, events, dates), title=title, note=note, width="wide")
 
 
 def _with_failures(drawn: Json, dates: Sequence[dt.date]) -> Json:

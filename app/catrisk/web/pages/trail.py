@@ -10,6 +10,7 @@ from catrisk.web.tables import Column, Row, Table, id_column
 from catrisk.web.view import View
 
 _FILES_LISTED = 10
+_LONGEST_IN_A_REPORT = 500
 
 
 def blocks(view: View, explained: Row) -> Iterator[Block]:
@@ -20,11 +21,22 @@ def blocks(view: View, explained: Row) -> Iterator[Block]:
         note=f"{stored}, with version {view.run.engine_version} of the engines.",
     )
     if request := explained["request"]:
-        file = Download(view, "request", "json", 1, lambda: [json.dumps(request, indent=2)])
-        note = "`catrisk price` on the download gives the same price again."
+        file, note = None, "It holds a large table. `catrisk explain` gives the whole of it."
+        if not (view.is_offline and _longest_list(request) > _LONGEST_IN_A_REPORT):
+            file = Download(view, "request", "json", 1, lambda: [json.dumps(request, indent=2)])
+            note = "`catrisk price` on the download gives the model's price again."
         yield Facts(list(words.facts(request, digits=6)), file=file, title="The request", note=note)
-    yield _fits(view, explained)
+    if any(explained["fits"].values()):
+        yield _fits(view, explained)
     yield _data(view, explained)
+
+
+def _longest_list(data: object) -> int:
+    if isinstance(data, dict):
+        return max(map(_longest_list, data.values()), default=0)
+    if isinstance(data, list) and data and isinstance(data[0], dict):
+        return max(map(_longest_list, data))
+    return len(data) if isinstance(data, list) else 0
 
 
 def _fits(view: View, explained: Row) -> Table:
@@ -45,7 +57,7 @@ def _fits(view: View, explained: Row) -> Table:
         Column("sample", "Fitted to", style="text", minor=True),
         Column("warnings", "Warnings", style="note"),
     ]
-    return Table("fits", view, columns, rows, "No fit lies behind this price.", title="The fits")
+    return Table("fits", view, columns, rows, title="The fits")
 
 
 def _summary(fit: Row) -> Row:

@@ -3,13 +3,14 @@
 from catrisk.web.blocks import Instructions, Notice, Page
 from catrisk.web.pages.standing import night_notices
 from catrisk.web.view import View
+from catrisk_db import runs
 
 _REFRESH_SECONDS = 3
 _FIRST_STEPS = Instructions(
     [
         ("Look around with a simulated book, valued for 20 days.", "catrisk demo"),
-        ("Or check a book of your own, and value it.", "catrisk check book.toml\ncatrisk run book.toml"),
-        ("Then have it valued every night, while `catrisk up` runs.", "catrisk schedule add book.toml"),
+        ("Or start a book of your own, and value it.", "catrisk init fund\ncatrisk run fund/book.toml"),
+        ("Then have it valued every night, while `catrisk up` runs.", "catrisk schedule add fund/book.toml"),
     ],
     title="What to do first",
     note="Run these in a terminal on the server. This page fills in once a run has finished.",
@@ -21,7 +22,7 @@ def page(view: View) -> Page:
     tab = "book" if view.page == "position" else view.page
     if view.book is None:
         return Page(tab, "Welcome", "No book has been valued yet.", [_FIRST_STEPS], _REFRESH_SECONDS)
-    waiting = Notice(
-        "info", "To value it now, run `catrisk run` on its file.", title="No run has finished yet."
-    )
+    is_withdrawn = any(run.voided_at for run in runs.recent(view.database, 1, book=view.book))
+    title = "Its runs have been voided." if is_withdrawn else "No run has finished yet."
+    waiting = Notice("info", "To value it now, run `catrisk run` on its file.", title=title)
     return Page(tab, view.book, "Not valued yet", [*night_notices(view), waiting], _REFRESH_SECONDS)

@@ -35,6 +35,30 @@ async function follow(blocks) {
   }
 }
 
+// The report has no server to sort or search its tables. Empty cells stay last.
+function sortBy(heading) {
+  const body = heading.closest("table").tBodies[0];
+  const isFigure = heading.matches(".figure, .gain, .bars");
+  const descends = heading.ariaSort ? heading.ariaSort === "ascending" : isFigure;
+  const key = (row) => row.cells[heading.cellIndex].dataset.key;
+  const compare = (a, b) => (isFigure ? a - b : a.localeCompare(b)) * (descends ? -1 : 1);
+  const rows = [...body.rows];
+  const known = rows.filter((row) => key(row) !== undefined).sort((a, b) => compare(key(a), key(b)));
+  body.append(...known, ...rows.filter((row) => key(row) === undefined));
+  for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", descends ? "descending" : "ascending");
+}
+
+document.addEventListener("click", ({ target }) => {
+  if (target.matches("[data-sorts]")) sortBy(target.closest("th"));
+});
+document.addEventListener("input", ({ target }) => {
+  if (!target.matches("[data-finds]")) return;
+  const wanted = target.value.trim().toLowerCase();
+  for (const row of target.closest("section").querySelectorAll("tbody tr")) {
+    row.hidden = !row.textContent.toLowerCase().includes(wanted);
+  }
+});
 document.addEventListener("change", ({ target }) => {
   if (target.matches("[data-submits]")) target.form.requestSubmit();
 });

@@ -5,6 +5,7 @@ import pytest
 import catrisk
 from tests.app.api.servers import served_here
 from tests.app.web.browsers import Visitor, launched
+from tests.app.web.funds import run_fund, write_fund
 from tests.sites import Site
 from tests.small_book import STORM_DAY, write_small_book
 
@@ -50,6 +51,24 @@ def stormy_site(tmp_path_factory):
             site.adopt(patch)
             catrisk.run(small_book(folder / "book"), start=DAY_BEFORE, end=STORM_DAY, workers=0)
         yield site
+
+
+@pytest.fixture(scope="session")
+def fund_site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fund")
+    with closing(Site(folder / "home")) as site:
+        with pytest.MonkeyPatch.context() as patch:
+            site.adopt(patch)
+            run_fund(write_fund(folder / "book"))
+        yield site
+
+
+@pytest.fixture
+def fund(fund_site, monkeypatch):
+    """A server with two days of the fund in `funds.py`. It has no workers."""
+    fund_site.adopt(monkeypatch)
+    with served_here() as api:
+        yield api
 
 
 @pytest.fixture

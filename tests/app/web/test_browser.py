@@ -9,6 +9,7 @@ import catrisk
 from catrisk.demo_book import LANDFALL, write_demo
 from tests.app.web.clients import Reader, links_in
 from tests.app.web.conftest import DAY_BEFORE, NO_RISK, small_book
+from tests.app.web.funds import TODAY
 from tests.shared import SHARED, needs_shared
 from tests.small_book import FIRST, STORM_DAY, edit
 
@@ -49,7 +50,7 @@ def tour(visitor, api):
 
     visitor.sign_in(api, then="book")
     headings = inspect(visitor)
-    others = links_in(front, r'(?:risk|jobs|job|price)\?[^"]*')
+    others = links_in(front, r'(?:marks|risk|what-if|sign-off|jobs|job|price)\?[^"]*')
     for address in (*others, positions[0], *models[::2], *(grids[::2] or ["grid"])):
         visitor.open(address)
         headings |= inspect(visitor)
@@ -80,9 +81,16 @@ def test_every_page_of_the_demo(empty, visitor, tmp_path):
     assert tour(visitor, empty) >= {
         *("Value over time", "What moved", "Positions", "Price over time", "How near the trigger is"),
         *("The request", "The fits", "The data", "Parameter histories", "Market against model smile"),
-        *("Return distribution", "Size tail", "Q–Q plot", "Cumulative events against the fitted curve"),
-        *("Candidates for sizes", "Price curves", "The ratio over time", "Exceedance curves"),
+        *("Return distribution", "Severity tail", "Q–Q plot", "Cumulative events against the fitted curve"),
+        *("Candidates for severity", "Price curves", "The ratio over time", "Exceedance curves"),
         *("Tail contributions by position", "Scenarios", "Jobs", "Steps"),
+        *(
+            "What needs attention",
+            "Events that drive the tail",
+            "Exceedance curves by region",
+            "Restatements",
+        ),
+        *("Marks against the model", "Spread against expected loss", "Coupon schedule", "Mark and model"),
     }
 
 
@@ -130,6 +138,32 @@ def test_a_contract_is_priced_cancelled_retried_and_its_result_appears(small, vi
     inspect(visitor)
 
 
+def test_a_new_deal_is_tried_from_the_form(fund, visitor):
+    page = visitor.page
+    visitor.sign_in(fund, then="what-if")
+    typed = {"Quantity (negative": "700", "Expiry": "2029-05-15", "Expected loss (%": "3", "Coupon (%": "8"}
+    for label, text in (typed | {"Name of": "gulf-re", "Us wind": "100", "Ca quake": ""}).items():
+        page.get_by_label(label).fill(text)
+    visitor.click("button", "Try the deal")
+    job = catrisk.job(int(page.url.rpartition("id=")[2]), wait=True, workers=0)
+    expect(page.locator(".notice strong").first).to_have_text(re.compile("Done|Failed"))
+    inspect(visitor)
+    terms = {"type": "cat_bond", "face": 100, "coupon": 0.08, "expected_loss": 0.03, "perils": "us_wind"}
+    deal = {
+        "id": "gulf-re",
+        "model": "circulars",
+        "quantity": 700,
+        "inception": TODAY,
+        "expiry": "2029-05-15",
+    }
+    same = {"kind": "what_if", "book": "fund", "proposal": {"positions": [deal | terms]}}
+    rows = fund.client("read").get(f"/v1/jobs/{catrisk.submit(same, wait=True, workers=0).id}/result").json()
+    assert [float(row["Change (USD)"]) for row in visitor.download("Result")] == [
+        row["change"] for row in rows
+    ]
+    assert rows[0]["change"] > 70_000, job.message
+
+
 def test_names_stay_text_in_pages_charts_downloads_and_the_report(empty, visitor, tmp_path):
     book = small_book(
         tmp_path / "book", f"[risk]\npaths = 2000\n[[scenarios]]\nid = '{SCRIPT}'\nspot_factor = 0.5\n"
@@ -167,8 +201,13 @@ def test_names_stay_text_in_pages_charts_downloads_and_the_report(empty, visitor
     visitor.open_file(catrisk.report(MARKUP, tmp_path / "report.html"))
     check_the_book()
     assert injected() == 0
-    assert visitor.page.locator("h1").all_inner_texts()[1:4] == ["Risk", SCRIPT, "warranty"]
-    assert {"Exceedance curves", "Size tail", "Price curves"} <= inspect(visitor)
+    assert visitor.page.locator("h1").all_inner_texts()[2:6] == [
+        "Risk",
+        "Sign-off and restatements",
+        SCRIPT,
+        "warranty",
+    ]
+    assert {"Exceedance curves", "Severity tail", "Price curves"} <= inspect(visitor)
     assert all(link.startswith(("#", "data:")) for link in visitor.links("a"))
     assert all(visitor.page.locator(link).count() == 1 for link in set(visitor.links("a[href^='#']")))
 
@@ -205,4 +244,13 @@ def test_ten_thousand_positions_are_paged_sorted_and_filtered(empty, visitor, tm
         f"w{n:05}" for n in range(199, 99, -1)
     ]
     assert len(Reader(empty).table("book", "positions")) == 10_000
-    assert catrisk.report("small", tmp_path / "report.html").stat().st_size < 10_000_000
+
+    report = catrisk.report("small", tmp_path / "report.html")
+    assert report.stat().st_size < 10_000_000
+    visitor.open_file(report)
+    for _ in ("descending", "ascending"):
+        positions.get_by_role("button", name="Quantity").click()
+    quantities = [int(text.replace(",", "").replace("−", "-")) for text in visitor.column("Positions", 4)]
+    assert quantities == sorted(set(quantities))
+    positions.get_by_label("Find a position").fill("W0999")
+    assert positions.locator("tbody tr:visible").count() == 8

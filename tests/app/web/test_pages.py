@@ -61,9 +61,9 @@ def test_the_first_screen_has_the_stored_figures(small):
 
 def test_a_position_shows_its_trigger_and_the_request_that_gives_its_price_again(small):
     reader = Reader(small)
-    assert "so far 900 Trigger 1,000 Still to go 100" in reader.text("position", id="put")
-    assert "Largest event so far 900 Trigger 500 Past it by 400" in reader.text("position", id="warranty")
-    assert "Largest event so far 0 " in reader.text("position", id="warranty", date=DAY_BEFORE)
+    assert "to date 900 Trigger 1,000 Still to go 100" in reader.text("position", id="put")
+    assert "Largest event to date 900 Attachment 500 Past it by 400" in reader.text("position", id="warranty")
+    assert "Largest event to date 0 " in reader.text("position", id="warranty", date=DAY_BEFORE)
     request = json.loads(reader.source("position", id="put", download="request"))
     price = catrisk.price(request).price
     assert float(reader.table("position", "prices", id="put")[0]["Price (USD)"]) == price
@@ -75,7 +75,7 @@ def test_a_position_shows_its_trigger_and_the_request_that_gives_its_price_again
 
 def test_every_table_with_rows_downloads_them(small):
     reader = Reader(small)
-    for address in ("book", "position?id=put", "risk", "model", "grid", "jobs", "job?id=1"):
+    for address in ("book", "position?id=put", "marks", "risk", "model", "grid", "jobs", "job?id=1"):
         source = reader.source(address)
         tables = [card for card in source.split("<section") if "<table>" in card]
         assert tables

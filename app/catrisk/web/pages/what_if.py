@@ -63,7 +63,7 @@ def answer(view: View, job: Job, rows: list[Row] | None) -> Iterator[Block]:
 
 def currency_of(view: View, job: Job) -> str:
     """That of the job's book, even if all its runs have been voided since."""
-    book = job.book or jobs.request_of(view.database, job.id)["book"]
+    book = jobs.request_of(view.database, job.id)["book"]
     return next((run.currency for run in runs.recent(view.database, 1, book=book)), "book's currency")
 
 

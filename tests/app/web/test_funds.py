@@ -31,6 +31,10 @@ def every_page(reader):
     return {address: reader.text(address) for address in (*TABS, *positions, *models)}
 
 
+def internal_words(pages):
+    return {name: found for name, text in pages.items() if (found := INTERNAL.findall(text))}
+
+
 def prices():
     return catrisk.history("prices", "fund", start=TODAY).set_index("position")
 
@@ -45,7 +49,7 @@ def finished(reader, address, **typed):
 def test_every_page_and_the_report_are_in_words(fund, tmp_path):
     pages = every_page(Reader(fund, "submit"))
     pages["report"] = text_of(catrisk.report("fund", tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert {name: INTERNAL.findall(text) for name, text in pages.items()} == dict.fromkeys(pages, [])
+    assert internal_words(pages) == {}
     assert "'lots' is not a number" in pages["position?book=fund&id=broken"]
     assert "No model: marks alone" in pages["position?book=fund&id=marked"]
 
@@ -226,4 +230,4 @@ def test_every_page_of_what_the_release_stored(tmp_path, monkeypatch):
             pages = every_page(reader) | {job: reader.text("job", id=job) for job in catrisk.jobs().id}
         value = catrisk.history("portfolio", "demo").value.iloc[-1]
     assert f"Value ${value / 1e6:,.2f}M" in pages["book"]
-    assert {name: INTERNAL.findall(text) for name, text in pages.items()} == dict.fromkeys(pages, [])
+    assert internal_words(pages) == {}

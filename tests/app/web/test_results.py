@@ -70,7 +70,7 @@ def test_the_further_fits_show_their_figures(small):
     days = np.datetime64("2000-01-01") + np.sort(rng.integers(0, 7300, 120))
     events = [{"date": str(day), "loss": 1 + rng.exponential(5)} for day in days]
     asked = {"kind": "fit_events", "events": events, "floor": 1, "observed": ["2000-01-01", "2019-12-31"]}
-    families = {"arrivals": ["poisson"], "severity": ["exponential"]}
+    families = {"arrivals": ["poisson"], "severity": ["gamma"]}
     text, answer = page(asked | families | {"backtest": 2017, "block_maxima": True, "yearly_totals": True})
     assert f"Verdict Passed Events {answer['backtest']['events']['actual']}, against" in text
     assert "Largest loss of each year" in text

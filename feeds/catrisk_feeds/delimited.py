@@ -7,7 +7,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from statistics import mode
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
 
 from catrisk_feeds.aligned import runs_together, split_aligned, split_at_gaps
 from catrisk_feeds.numbers import CURRENCIES
@@ -15,6 +18,8 @@ from catrisk_feeds.sheet import Sheet, as_texts, check_count, check_shape, sheet
 from catrisk_models.errors import InputError
 
 GAPS = "  "
+_LARGE = 100_000
+"""Characters."""
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", GAPS: "wide gaps", " ": "spaces"}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _CODE = rf"(?i:{CURRENCIES})"
@@ -47,6 +52,8 @@ def _split_at_once(text: str, delimiter: str, place: str) -> Sheet | None:
     """The quick way, for text in which no quotation marks hold a separator, a line end or each other."""
     if delimiter in (GAPS, " "):
         return None
+    if (sheet := _split_rectangle(text, delimiter, place)) is not None:
+        return sheet
     rows = pc.split_pattern(pc.split_pattern(as_texts([text.removesuffix("\n")]), "\n").values, delimiter)
     cells, offsets = rows.values, rows.offsets.to_numpy()
     del rows
@@ -55,9 +62,34 @@ def _split_at_once(text: str, delimiter: str, place: str) -> Sheet | None:
         if not pc.all(pc.match_substring_regex(quoted, '^ *"[^"]*"$')).as_py():
             return None
         cells = pc.ascii_trim(cells, '" ')
-    if not text.isascii() or any(space in text for space in " \t\v\f" if space != delimiter):
+    if _has_spaces(text, delimiter):
         cells = pc.utf8_trim_whitespace(cells)
     return sheet_of_cells(cells, offsets, place)
+
+
+def _split_rectangle(text: str, delimiter: str, place: str) -> Sheet | None:
+    """The quickest way, for a large table that a program wrote: no quotation marks, titles or notes."""
+    if len(text) < _LARGE or '"' in text:
+        return None
+    names = [str(column) for column in range(text.count(delimiter, 0, text.find("\n")) + 1)]
+    check_shape(text.count("\n"), len(names), place)
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(use_threads=False, column_names=names),
+            arrow_csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = [column.combine_chunks() for column in table.columns]
+    if _has_spaces(text, delimiter):
+        columns = list(map(pc.utf8_trim_whitespace, columns))
+    return Sheet(columns, np.full(len(table), len(names)))
+
+
+def _has_spaces(text: str, delimiter: str) -> bool:
+    return not text.isascii() or any(space in text for space in " \t\v\f" if space != delimiter)
 
 
 def _split(lines: Iterable[str], delimiter: str, *, strict: bool) -> Iterator[list[str]]:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from itertools import compress
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -19,7 +20,7 @@ from catrisk_feeds.numbers import (
     parse_numbers,
 )
 from catrisk_feeds.options import DateOrder, DecimalMark, setting
-from catrisk_feeds.sheet import Days, Floats, Mask, as_list
+from catrisk_feeds.sheet import Days, Floats, Indices, Mask, as_list
 from catrisk_feeds.table import Table, quoted
 
 _SAMPLE = 200
@@ -35,11 +36,22 @@ def words(table: Table, column: int | None) -> NDArray[np.object_]:
     """Text, with None for a blank. `Unknown` stays, since it may be a peril."""
     if column is None:
         return np.full(len(table), None, dtype=object)
+    codes, names = _coded_words(table, column)
+    return names[codes]
+
+
+def word_codes(table: Table, column: int) -> Indices:
+    """A number for each of the column's `words`, or −1 for a blank."""
+    codes, names = _coded_words(table, column)
+    return np.asarray(pd.factorize(names)[0][codes])
+
+
+def _coded_words(table: Table, column: int) -> tuple[Indices, NDArray[np.object_]]:
     codes, texts = table.coded(column)
     if not pc.all(pc.ascii_is_decimal(table.cells(column))).as_py():
         table.refuse_errors(column)
-        return np.array(list(map(_word, texts)), dtype=object)[codes]
-    return np.array(texts, dtype=object)[codes]
+        return codes, np.array(list(map(_word, texts)), dtype=object)
+    return codes, np.array(texts, dtype=object)
 
 
 def _word(text: str) -> str | None:

@@ -11,6 +11,7 @@ from catrisk_feeds.options import column_setting, select_setting
 from catrisk_feeds.rows import numeric
 from catrisk_feeds.sheet import Indices, Mask
 from catrisk_feeds.table import Table, count, quoted
+from catrisk_feeds.values import word_codes
 from catrisk_models.errors import InputError
 
 _WHOLE = re.compile(r"\b(all|totals?|combined|overall|sum|nationwide|worldwide|gesamt)\b", re.IGNORECASE)
@@ -26,7 +27,7 @@ def one_row_an_occurrence(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     if "period" in frame:
         keys += [table.coded(column)[0] for column in table.every("occurrence")]
-    ids = pd.factorize(frame["event"].to_numpy())[0]
+    ids = word_codes(table, event)
     combined = _combined(np.where(ids < 0, ids.max() + 1 + np.arange(len(ids)), ids), *keys)
     repeats = np.count_nonzero(np.diff(np.sort(combined)) == 0)
     is_chance = "period" in frame and 3 * repeats <= len(frame)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from catrisk_portfolio.market.loss_tables import Floats, Integers, LossTable
 
@@ -54,5 +55,5 @@ class TableOutline(NamedTuple):
         has_periods = table.periods is not None
         keys, rows = np.unique(table.events if table.periods is None else table.periods, return_index=True)
         named = has_periods | (keys >= 0)
-        events = np.unique(table.events[table.events >= 0]) if has_periods else keys[named]
+        events = np.sort(pd.unique(table.events[table.events >= 0])) if has_periods else keys[named]
         return cls(files, keys[named], table.rates[rows[named]], events, has_periods, table.period_count)

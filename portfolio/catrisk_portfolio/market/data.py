@@ -2,6 +2,8 @@
 
 import datetime as dt
 import hashlib
+import os
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from operator import itemgetter
 from pathlib import PurePath
@@ -24,6 +26,9 @@ from catrisk_portfolio.market.history import CHAIN_REACH, History
 from catrisk_portfolio.market.known import CATALOGUES, FAULTS, MarketData, Row
 from catrisk_portfolio.market.quote_rows import bad_quotes, quote_rows
 from catrisk_portfolio.market.table_files import Allowance, TableFiles, source_of
+
+_MOST_THREADS = 3
+"""Each holds the text of a table while it parses it."""
 
 
 class BookData:
@@ -49,13 +54,10 @@ class BookData:
         self._book, self._findings = book, findings
         calendar = Calendar(book.terms.calendar)
         self._span = (calendar.previous(first, CHAIN_REACH) if first else dt.date.min, last or dt.date.max)
-        self._allowance = Allowance()
         self._symbols: dict[str, dict[str, str]] = {}
         self._unmarkable: dict[str, str] = {}
         self._rejected: dict[str, RejectedPosition] = {}
-        for name in book.files:
-            with findings.at(f"data.{name}"):
-                self._read_data_set(name)
+        self._read_data_sets()
         self._catalogues = self._group_tables(stored)
         self._check_uses_of_tables()
         for place, doubt in symbol_doubts(book.terms, self._symbols):
@@ -109,18 +111,36 @@ class BookData:
         faults = {"data": self.faults, "marks": self._unmarkable}
         return {FAULTS: [faults]} if self.faults or self._unmarkable else {}
 
-    def _read_data_set(self, name: str) -> None:
-        files, terms = self._book.files[name], self._book.terms.data[name]
-        matches = files.matches()
-        if not matches and not files.is_dated:
+    def _read_data_sets(self) -> None:
+        """Loss tables are parsed side by side, since Arrow and numpy do that outside Python's lock."""
+        book, allowance = self._book, Allowance()
+
+        def table(name: str) -> TableFiles:
+            return TableFiles(book.files[name], [file for file, _ in self._matches(name)], allowance)
+
+        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+        try:
+            names = (name for name in book.files if book.terms.data[name].kind == "event-table")
+            tables = {name: pool.submit(table, name) for name in names}
+            for name in book.files:
+                with self._findings.at(f"data.{name}"):
+                    if name in tables:
+                        self._take_table(name, tables[name].result())
+                    else:
+                        self.rows[name] = self._rows(name, *self._read_files(name, self._matches(name)))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _matches(self, name: str) -> list[tuple[str, dt.date | None]]:
+        files = self._book.files[name]
+        if not (matches := files.matches()) and not files.is_dated:
             raise files.absence()
-        if terms.kind == "event-table":
-            self.tables[name] = TableFiles(files, [file for file, _ in matches], self._allowance)
-            self.sources[name] = self.tables[name].sources
-            for source in self.sources[name]:
-                self._pass_on_warnings(name, source)
-        else:
-            self.rows[name] = self._rows(name, *self._read_files(name, matches))
+        return matches
+
+    def _take_table(self, name: str, table: TableFiles) -> None:
+        self.tables[name], self.sources[name] = table, table.sources
+        for source in table.sources:
+            self._pass_on_warnings(name, source)
 
     def _rows(self, name: str, readings: dict[str, Reading], unreadable: list[Row]) -> list[Row]:
         terms, place = self._book.terms.data[name], f"data.{name}"

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
@@ -25,10 +26,12 @@ _MEMORY = 300 << 20
 @dataclass
 class Allowance:
     left: int = _MEMORY
+    _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def take(self, size: int) -> bool:
-        fits = size <= self.left
-        self.left -= size * fits
+        with self._lock:
+            fits = size <= self.left
+            self.left -= size * fits
         return fits
 
 
@@ -129,7 +132,10 @@ def _joined(readings: dict[str, Reading], warnings: list[str]) -> LossTable:
         one, other, *_ = shapes.values()
         raise InputError(f"{one} and {other} do not have the same periods; give each a data set of its own")
     ((has_periods, period_count),) = shapes
-    frame = pd.concat({file: r.table.reindex(columns=_COLUMNS) for file, r in readings.items()})
+    frames = {file: reading.table.reindex(columns=_COLUMNS) for file, reading in readings.items()}
+    frame = pd.concat(frames.values(), ignore_index=True)
+    files = np.repeat(np.arange(len(frames)), [len(each) for each in frames.values()])
+    frame["file"] = pd.Categorical.from_codes(files, pd.Index(list(frames)))
     frame["sd"] = frame["sd"].fillna(0.0)
     if ((frame["sd"] > 0) & frame["exposure"].isna()).any():
         raise InputError(
@@ -157,7 +163,7 @@ def _keys(ids: "pd.Series[Any]") -> Integers:
 def _without_overlap(frame: pd.DataFrame) -> pd.DataFrame:
     """A row with an id that an earlier file has too is the same row."""
     columns = ["key", *_COLUMNS[1:]]
-    copy = frame.groupby([frame.index.get_level_values(0), *columns], dropna=False).cumcount()
+    copy = frame.groupby(["file", *columns], dropna=False, observed=True).cumcount()
     return frame[~frame[columns].assign(copy=copy.to_numpy()).duplicated().to_numpy() | (frame["key"] < 0)]
 
 
@@ -167,7 +173,7 @@ def _one_row_an_event(frame: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
         return frame
     rates = repeated.groupby("key")["rate"]
     first = repeated[repeated["key"] == repeated["key"].iloc[0]]
-    files = " and ".join(dict.fromkeys(first.index.get_level_values(0)))
+    files = " and ".join(dict.fromkeys(first["file"]))
     if (rates.max() <= rates.min() * (1 + RATE_TOLERANCE)).all():
         raise InputError(
             f"event {first['event'].iloc[0]} has two losses, in {files}; "
@@ -175,6 +181,16 @@ def _one_row_an_event(frame: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
         )
     warnings.append("the data set's files use the same ids for events of different rates, so ids are ignored")
     return frame.assign(key=-1, event=None)
+
+
+def _order(by: list[np.ndarray]) -> Integers:
+    """As by `np.lexsort`, the first key leading. The others seldom decide, so they sort only its ties."""
+    order = np.argsort(by[0], kind="stable")
+    same = np.diff(by[0][order]) == 0
+    tied = np.append(same, False) | np.insert(same, 0, False)
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([key[rows] for key in reversed(by)])]
+    return order
 
 
 def _table(frame: pd.DataFrame, has_periods: bool, period_count: int | None) -> LossTable:
@@ -185,11 +201,11 @@ def _table(frame: pd.DataFrame, has_periods: bool, period_count: int | None) -> 
         column |= {name: frame[name].fillna(0).to_numpy(np.int64) for name in ("period", "month", "day")}
         when = column["period"] << 9 | column["month"] << 5 | column["day"]
         by = [when, column["key"], column["loss"], column["sd"]]
-    order = np.lexsort(by[::-1])
+    order = _order(by)
     column = {name: values[order] for name, values in column.items()}
     rows = np.arange(len(order))
     if has_periods:
-        rows -= np.searchsorted(column["period"], column["period"])
+        rows -= np.maximum.accumulate(np.where(np.diff(column["period"], prepend=-1) != 0, rows, 0))
     is_dated = has_periods and bool(((column["month"] > 1) | (column["day"] > 1)).any())
     has_spread = column["sd"].any()
     return LossTable(

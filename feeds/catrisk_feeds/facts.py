@@ -4,30 +4,41 @@ import re
 from datetime import date
 
 from catrisk_feeds.dates import WrittenDates, is_date
-from catrisk_feeds.headers import Heading
+from catrisk_feeds.headers import DATE_IN_TEXT, Heading
 from catrisk_feeds.numbers import is_number, parse_numbers
 from catrisk_feeds.table import Table
+from catrisk_feeds.vocabulary import OTHER_DATE
 
 _FACT = re.compile(r"([A-Za-z][\w ]*?) *[:,=] *([$€£]?\d[\d.]*(?:,\d{3})*(?:\.\d+)?)(?=, |$)")
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_DATE = (
-    r"\d\d?(?:st|nd|rd|th)?[ .-]*(?:of )?[^\W\d]{3,}[ .,-]*(?:\d{4}|\d\d)"
-    r"|[^\W\d]{3,}[ .-]+\d\d?(?:st|nd|rd|th)?,? \d{4}"
-    r"|\d{4}-[^\W\d]{3,}-\d\d?|\d[\d/.-]{4,11}\d"
-)
-_DATED_FACT = re.compile(rf"([a-z][\w ]*?)(?: *[:,=][, ]*| ){_WEEKDAY}({_DATE})(?!\d)", re.IGNORECASE)
+_DATED_FACT = re.compile(rf"([a-z][\w ]*?)(?: *[:,=(–-][, ]*| ){DATE_IN_TEXT}", re.IGNORECASE)
 _AS_OF = re.compile(r".*\bas (of|at)", re.IGNORECASE)
 
 
-def stated_date(table: Table, name: str) -> date | None:
+def stated_date(table: Table, name: str = "date") -> date | None:
     """A date that stands above the table or beside the list, if there is just one and it is unambiguous."""
-    facts = [fact for line in table.preamble for fact in _DATED_FACT.findall(line[:500])]
-    texts = {
-        text
-        for label, text in facts
-        if _means(table, _AS_OF.sub("as of", label), name)
-        and (is_date(text) or (text.isdigit() and text[6:]))
-    }
+    lines = [*table.preamble, *(heading.text for heading in table.headings)]
+    facts = [fact for line in lines for fact in _DATED_FACT.findall(line[:500])]
+    texts = [text for label, text in facts if _means(table, _AS_OF.sub("as of", label), name)]
+    # The date in a chain's title is as often its expiry.
+    if not texts and "expiry" not in table.vocabulary:
+        texts = [
+            text
+            for label, text in facts
+            if not OTHER_DATE.search(" ".join(label.split()[-2:])) and is_date(text)
+        ]
+        texts += filter(is_date, table.preamble)
+    return _only_date(table, texts)
+
+
+def headed_date(table: Table) -> date | None:
+    """The date in the header of the figures that are read, as in `Bid 26 Jul 2024`."""
+    columns = [column for name in ("price", "bid", "ask", "rate") for column in table.taken.get(name, ())]
+    headers = [table.headings[column].own for column in columns if "expiry" not in table.vocabulary]
+    return _only_date(table, re.findall(DATE_IN_TEXT, " | ".join(headers), re.IGNORECASE))
+
+
+def _only_date(table: Table, found: list[str]) -> date | None:
+    texts = {text for text in found if is_date(text) or (text.isdigit() and text[6:])}
     written, order = WrittenDates.of(sorted(texts)), table.options.date_order
     if order is None and written.doubtful().any():
         return None

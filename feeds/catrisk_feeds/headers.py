@@ -11,6 +11,13 @@ from catrisk_feeds.numbers import CURRENCIES, is_number
 from catrisk_feeds.sheet import SPREADSHEET_ERRORS
 from catrisk_feeds.vocabulary import Vocabulary
 
+DATE_IN_TEXT = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+    r"(\d\d?(?:st|nd|rd|th)?[ .-]*(?:of )?[^\W\d]{3,}[ .,-]*(?:\d{4}|\d\d)"
+    r"|[^\W\d]{3,}[ .-]+\d\d?(?:st|nd|rd|th)?,? \d{4}"
+    r"|\d{4}-[^\W\d]{3,}-\d\d?|\d[\d/.-]{4,11}\d)(?!\d)"
+)
+_DATE_AFTER = re.compile(rf"(?<=[a-z)])(?: as of| as at| at| on)? {DATE_IN_TEXT}$", re.IGNORECASE)
 _BRACKETS = re.compile(r"(?<=\S)\s*(\(.*?\)|\[.*?\])")
 _UNIT_OR_COPY = re.compile(rf"([ _,]+(in|{CURRENCIES}|pct|percent|bps?|utc|gmt))+$|\.\d$", re.IGNORECASE)
 
@@ -81,6 +88,8 @@ def is_data(row: Sequence[str]) -> bool:
 
 
 def _look_up(text: str, vocabulary: Vocabulary, loosely: bool) -> tuple[str, int] | None:
+    if "source" in vocabulary or "tenor" in vocabulary:  # Marks and curves may be headed with their day.
+        text = _DATE_AFTER.sub("", text)
     for spelling in dict.fromkeys((key(text), key(_UNIT_OR_COPY.sub("", _BRACKETS.sub("", text))))):
         for name, patterns in vocabulary.items():
             for rank, pattern in enumerate(patterns):

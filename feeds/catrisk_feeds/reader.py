@@ -23,6 +23,7 @@ from catrisk_feeds.sheet import Sheet, pick_sheet
 from catrisk_feeds.table import MissingColumnError, Table, count
 from catrisk_feeds.table import quoted as listed
 from catrisk_feeds.text import decode, read_bytes, unpack
+from catrisk_feeds.wide import lengthened
 from catrisk_feeds.workbooks.sheets import WORKBOOK_MARKS, read_workbook
 from catrisk_models.errors import InputError
 
@@ -38,6 +39,7 @@ _READERS: dict[str, tuple[vocabulary.Vocabulary, _TableReader]] = {
 }
 _CONTENTS = {"event-table": "events", "index": "levels"}
 _GROWING = ("events", "quotes", "index")
+_WIDE = {"quotes": "price", "rates": "rate"}
 _NO_SETTINGS = ReadOptions()
 
 
@@ -90,11 +92,21 @@ def read(
     kind = kind.strip().lower().replace("_", "-")
     _check_settings(kind, options, date)
     outcomes: dict[str, Reading | InputError] = {}
-    for sheet in _sheets(read_bytes(path) if content is None else unpack(content, str(path)), path, options):
+    unfit: list[Sheet] = []
+
+    def attempt(sheet: Sheet) -> None:
         try:
             outcomes[sheet.name] = _read_sheet(kind, sheet, path, options, date, quoted, keep_going)
         except InputError as error:
             outcomes[sheet.name] = error
+
+    for sheet in _sheets(read_bytes(path) if content is None else unpack(content, str(path)), path, options):
+        attempt(sheet)
+        if kind in _WIDE and isinstance(outcomes[sheet.name], MissingColumnError):
+            unfit.append(sheet)
+    for sheet in unfit if len(unfit) == len(outcomes) else ():
+        if longer := lengthened(sheet, _READERS[kind][0], _WIDE[kind], str(path)):
+            attempt(longer)
     if not outcomes:
         raise InputError(f"{path}: the file is empty")
     # A sheet with the right columns and a bad cell still counts: its neighbour must not stand in for it.
@@ -184,7 +196,7 @@ def _read_sheet(
         frame = _READERS[kind][1](table, date)
         if table.faults:
             records, faults = failed_quotes(table, date), dict(enumerate(table.faults.values()))
-            rows = [row + sheet.first_row for row in table.faults]
+            rows = [sheet.row_number(row) for row in table.faults]
             if frame.empty:
                 raise InputError(faults[0])
         frame = _in_order(table, frame, date) if had_rows else frame

@@ -8,13 +8,14 @@ import pandas as pd
 
 from catrisk_feeds.dates import compose, is_date, month_number
 from catrisk_feeds.delimited import GAPS
-from catrisk_feeds.facts import stated_date
+from catrisk_feeds.facts import headed_date, stated_date
 from catrisk_feeds.headers import key
 from catrisk_feeds.numbers import is_missing, is_number
 from catrisk_feeds.options import column_setting, select_setting, setting
 from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Days, Indices, Mask
 from catrisk_feeds.table import Table, count, quoted
 from catrisk_feeds.values import loose_dates, missing
+from catrisk_feeds.vocabulary import OTHER_DATE
 from catrisk_models.errors import InputError
 
 _TOTAL = (
@@ -179,7 +180,8 @@ def date_columns(table: Table) -> list[int]:
             return [table.need("year"), table.need("month"), day]
     if "date" in table.taken or "date" in named or table.header_row is None:
         return table.taken.get("date", [])
-    dated = [column for column in table.spare() if _holds_dates(table, column)]
+    unknown = [column for column in table.spare() if not OTHER_DATE.search(table.headings[column].text)]
+    dated = [column for column in unknown if _holds_dates(table, column)]
     return [table.take("date", dated[0])] if len(dated) == 1 else []
 
 
@@ -232,7 +234,10 @@ def refuse_years_only(table: Table, column: int) -> None:
 
 
 def date_of_file(table: Table, given: date | None) -> date | None:
-    """The date given, or else the one in the file's name, or else one above the table."""
+    """The date in the figures' header, or the one given, or that in the file's name, or one in a title."""
+    if (headed := headed_date(table)) is not None:
+        table.notes.append(f"the date, {headed}, is taken from the header")
+        return headed
     found = _DATE_IN_NAME.findall(table.file_name)
     try:
         days = {date(int(year), int(month), int(day)) for year, _, month, day in found}
@@ -243,7 +248,7 @@ def date_of_file(table: Table, given: date | None) -> date | None:
     if given:
         return given
     if len(days) != 1:
-        if (stated := stated_date(table, "date")) is not None:
+        if (stated := stated_date(table)) is not None:
             table.warnings.append(
                 f"the rows are dated {stated}, which may be the day of the download; if so, give --date"
             )

@@ -37,7 +37,7 @@ def fractions(table: Table, columns: list[int], what: str, judge: Callable[[Floa
     for place, column in enumerate(columns):
         numbers = written_numbers(table, column, SHARES)
         values[:, place] = numbers.values
-        units[:, place] = chosen or _header_unit(table, column, numbers.values) or np.nan
+        units[:, place] = chosen or declared_unit(table.headings[column].text) or np.nan
         units[table.percents(column), place] = FRACTION
         units[list(numbers.units), place] = [SHARES[unit] for unit in numbers.units.values()]
     undecided = np.isnan(units) & (np.nan_to_num(values) != 0)
@@ -55,15 +55,6 @@ def fractions(table: Table, columns: list[int], what: str, judge: Callable[[Floa
     if used and (note := f"{what} are in {' and '.join(_NAMES[unit] for unit in used)}") not in table.notes:
         table.notes.append(note)
     return divide(values, np.nan_to_num(units, nan=FRACTION))
-
-
-def _header_unit(table: Table, column: int, values: Floats) -> float | None:
-    unit = declared_unit(table.headings[column].text)
-    stored = table.sheet.format == "workbook" and table.typed(column).any()
-    # A workbook stores the cell shown as 5% as 0.05, whatever its header says.
-    if unit == PERCENT and stored and not (np.abs(values) >= 1).any():
-        return None
-    return unit
 
 
 def divide(values: Floats, units: Floats | float) -> Floats:

@@ -67,11 +67,18 @@ class Sheet:
     """The number of the top row: 0 if it holds the names of JSON or Parquet fields."""
     may_have_row_names: bool = False
     origins: Indices | None = None
-    """For cells spread out of another sheet, the row that each came from."""
+    """For cells spread out of another sheet, the row that each came from. A fault fails that row."""
+    shown_rows: Indices | None = None
+    """For a sheet that has been laid out again, the row of the file that each row is from."""
 
     @cached_property
     def filled(self) -> Mask:
         return np.transpose([as_mask(pc.binary_length(column)) for column in self.columns])
+
+    def row_number(self, row: int) -> int:
+        """As the user sees it."""
+        row = row if self.origins is None else int(self.origins[row])
+        return self.first_row + (row if self.shown_rows is None else int(self.shown_rows[row]))
 
     def cell(self, row: int, column: int) -> str:
         return str(self.columns[column][row].as_py())

@@ -161,14 +161,14 @@ class Table:
             self.taken[name].append(column)
         return column
 
-    def lacks(self, name: str) -> MissingColumnError:
+    def lacks(self, name: str, why: str = "") -> MissingColumnError:
         if self.header_row is None:
             return MissingColumnError(
                 f"{self.place}: no header names the {name} column; give each column's number, "
                 f"counting from 1, as in {column_setting(name, '1')}"
             )
         return MissingColumnError(
-            f"{self._header_place()}: no {name} column among {self._listed(self.headed())}; "
+            f"{self._header_place()}: no {name} column among {self._listed(self.headed())}{why}; "
             f"name it with {column_setting(name)}"
         )
 
@@ -205,10 +205,18 @@ class Table:
         return [c for c in range(len(self.headings)) if c not in used and self.is_filled(c)]
 
     def cells(self, column: int, limit: int | None = None) -> Texts:
-        rows = self.rows[:limit]
-        if len(rows) and (np.diff(rows) == 1).all():
-            return self.sheet.columns[column].slice(rows[0], len(rows))
-        return self.sheet.columns[column].take(rows)
+        rows = self._span(self.rows[:limit])
+        return (
+            self.sheet.columns[column][rows]
+            if isinstance(rows, slice)
+            else self.sheet.columns[column].take(rows)
+        )
+
+    @staticmethod
+    def _span(rows: Indices) -> slice | Indices:
+        """Rows in an unbroken run need not be gathered."""
+        is_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all()
+        return slice(rows[0], rows[-1] + 1) if is_run else rows
 
     def texts(self, column: int, limit: int | None = None) -> list[str]:
         return as_list(self.cells(column, limit))
@@ -242,7 +250,7 @@ class Table:
         return self.sheet.cell(self.rows[index], column)
 
     def filled(self, column: int) -> Mask:
-        return self.sheet.filled[:, column][self.rows]
+        return self.sheet.filled[:, column][self._span(self.rows)].copy()
 
     def typed(self, column: int) -> Mask:
         return np.zeros(len(self), bool) if self.sheet.typed is None else self.sheet.typed[self.rows, column]
@@ -255,7 +263,7 @@ class Table:
         return bool(self.filled(column).any())
 
     def row_number(self, index: int) -> int:
-        return int(self.rows[index]) + self.sheet.first_row
+        return self.sheet.row_number(int(self.rows[index]))
 
     def label(self, column: int) -> str:
         heading = self.headings[column]
@@ -271,9 +279,8 @@ class Table:
         where = "" if column is None else f", column {self.label(column)}"
         if column is not None and (text := self.sheet.cell(row, column)) in SPREADSHEET_ERRORS:
             problem = SPREADSHEET_ERRORS[text]
-        row = row if self.sheet.origins is None else int(self.sheet.origins[row])
-        error = RowError(f"{self.place}, row {row + self.sheet.first_row}{where}: {problem}")
-        error.rows = {row: str(error)}
+        error = RowError(f"{self.place}, row {self.sheet.row_number(row)}{where}: {problem}")
+        error.rows = {row if self.sheet.origins is None else int(self.sheet.origins[row]): str(error)}
         return error
 
     def refuse(self, wrong: Mask, column: int, problem: str) -> None:

@@ -15,6 +15,12 @@ _DATE = (
     "datetime|timestamp|asof|asofdate|valuationdate|valuedate"
 )
 _SERIES_DATE = f"{_DATE} day|time|period"
+OTHER_DATE = re.compile(
+    r"matur|expir|redem|redeem|issu|incept|launch|settle|coupon|reset|payment|exten|risk|tenor|\bterm\b|due"
+    r"|\b(mat|exp|red|call|final|next|end)\b|f[aä]e?llig|[eé]ch[eé]ance",
+    re.IGNORECASE,
+)
+"""A word that makes a date one of a contract's terms, and not the day of a price."""
 _SYMBOL = "permno isin (act|underlying|stock)?symbol (underlying|stock)?ticker|tic ric instrument security"
 _PARTS = {
     "year": "(start|begin|event)year year|yyyy|yr|jahr",
@@ -58,7 +64,7 @@ def _side(words: str) -> str:
 EVENTS = _vocabulary(
     settlement_loss="settlementloss",
     final="(is)?final|finalflag",
-    view=_VIEW,
+    view=f"{_VIEW}|(loss)?basis",
     status="(estimate|loss|report)?(status|stage)|estimatetype",
     reported="reported|(report|reported|reporting|estimate|asof|publication)date|date(reported|ofestimate)"
     "|reportedon|asof|asat",
@@ -94,11 +100,12 @@ INDEX = _vocabulary(
     other=_NOT_A_CLOSE,
 )
 QUOTES = _vocabulary(
-    date=_SERIES_DATE,
+    date=f"{_SERIES_DATE} (mark|indication|report|nav|cob)date|"
+    "(week|month)end(ing)?(date)?|asat|cob|stichtag",
     **_PARTS,
     position="position(id)? id (contract|bond|deal|instrument|security)(id|name)? "
-    "name isin|cusip symbol|ticker",
-    price=f"{_side('price|px')}|clean|dirty (quoted?|market)price|quote {_side('mid')} "
+    "name isin|cusip symbol|ticker catbond(name)?",
+    price=f"{_side('price|px')}|clean|dirty (quoted?|market|current|closing)price|quote {_side('mid')} "
     f"{_side('mark|close|last')}",
     bid=_side("bid"),
     ask=_side("ask|offer"),
@@ -109,7 +116,8 @@ RATES = _vocabulary(
     **_PARTS,
     tenor="(tenor|maturity|term)(in)?(years?|months?|days?)?|years|months|days|ttm|laufzeit",
     rate="rate (zero|spot|interest|riskfree|par)(rate|yield)|yield|zins(satz)?|rendite|taux "
-    f"(obs)?value|percent|rf|riskfree {_CLOSE}",
+    f"(obs)?value|percent|rf|riskfree {_CLOSE} "
+    "((coupon|bond)equivalent|investment|(bank)?discount)(rate|yield)?",
     symbol="seriesid|series|key|ratetype|symbol|ticker",
     currency="currency|ccy",
 )
@@ -158,7 +166,7 @@ EVENT_TABLE = _vocabulary(
 )
 # Positions keep their own headers, which are a book's keys; these only find the header and common spellings.
 POSITIONS = _vocabulary(
-    id="id|positionid position",
+    id="id|positionid position ((cat)?bond|deal|security)(id|name)? name",
     model="model(id)?",
     type="type (instrument|contract)type|instrument",
     quantity="quantity|qty",

@@ -245,3 +245,9 @@ def test_views_of_one_event_do_not_add_up(load, refusal):
     content = "date,name,Perspective,loss\n2022-02-16,Ada,Gross,9\n2022-02-16,Ada,Net,5\n"
     assert "--select Perspective=Gross" in refusal("events", content)
     assert rows(load("events", content, select={"Perspective": "net"}), "loss") == [(5,)]
+
+
+def test_one_named_event_on_several_rows(load, refusal):
+    text = "Name,Date,{},Loss\nIan,2022-09-28,{},500\nIan,2022-09-28,{},40\n"
+    assert "may repeat an earlier event" in load("events", text.format("State", "FL", "SC")).warnings[0]
+    assert "'Basis'" in refusal("events", text.format("Basis", "Economic", "Insured"))

@@ -181,3 +181,17 @@ def test_impossible_deviations_take_the_nearest_value(load):
 )
 def test_periods_that_cannot_be(refusal, content, told):
     assert told in refusal("event-table", content)
+
+
+def test_rates_that_are_all_zero_are_no_rates(refusal):
+    assert "period loss table" in refusal("event-table", "EventId,EventRate,MeanLoss\n1,0.00,5\n2,0.00,6\n")
+
+
+def test_a_large_table_is_read_as_a_small_one_is(load, refusal):
+    lines = ["event,rate,loss", *(f"{n}, 0.00001 ,{n}.5" for n in range(8000))]
+    lines[100] = ""
+    plain, titled = (load("event-table", "\n".join([*top, *lines])).table for top in ([], ["Simulated"]))
+    assert len(plain) == 7999
+    assert plain.equals(titled)
+    for row, cause in (("1,0.1,x", "row 8002, column 'loss'"), ("9999,0.1,1,2", "row 8002: has 4 fields")):
+        assert cause in refusal("event-table", "\n".join([*lines, row]))

@@ -217,3 +217,11 @@ def test_a_bad_cell_fails_only_its_position(load):
 def test_a_small_percentage_does_not_pass_for_a_fraction_when_its_neighbours_fail(load):
     reading = load("positions", "id,EL\na,3.28\nb,0.9\nc,2.1\nd,1%\n", keep_going=True)
     assert list(reading.faults) == [0, 1, 2]
+
+
+def test_small_probabilities_under_a_percent_header_in_a_workbook(load):
+    remote = load("positions", {"Deals": [["Deal", "EL (%)"], ["a", 0.25]]})
+    assert (remote.records, remote.warnings) == ([{"id": "a", "expected_loss": 0.0025}], [])
+    unformatted = load("positions", {"Deals": [["Deal", "EL (%)"], ["a", 0.0328]]})
+    assert unformatted.records[0]["expected_loss"] == 0.0328
+    assert "is read as 3.28%" in unformatted.warnings[0]

@@ -77,3 +77,43 @@ def test_a_bad_cell_fails_only_its_row(load, refusal):
 def test_neither_of_two_clashing_quotes_is_used(load):
     reading = load("quotes", BROKERS + "2024-07-12,b,A,80,\n", keep_going=True)
     assert rows(reading, "position") == [("a",), ("a",)]
+
+
+INDICATIONS = "Bond,Maturity,Bid,Offer,Bid (bps)\nalpha,2026-06-07,101,102,690\nbeta,2027-01-07,99,100,920\n"
+
+
+@pytest.mark.parametrize(
+    "title", ["Pricing as of 26 July 2024", "Cat bond prices - July 26, 2024", "Week ending,2024-07-26"]
+)
+def test_a_maturity_is_not_the_day_of_a_quote_nor_a_spread_its_price(load, refusal, title):
+    reading = load("quotes", f"{title}\n\n{INDICATIONS}")
+    assert rows(reading, "date", "bid") == [("2024-07-26", 101), ("2024-07-26", 99)]
+    assert "no date column" in refusal("quotes", INDICATIONS)
+    assert "is a spread or a yield" in refusal("quotes", "Date,Bond,Bid (bps)\n2024-07-26,a,690\n")
+
+
+def test_dates_under_an_unknown_header_draw_a_warning(load):
+    assert "'Seen' is taken as the day" in load("quotes", "Bond,Seen,Bid,Ask\na,2024-07-26,1,2\n").warnings[0]
+
+
+def test_a_price_headed_with_its_day(load):
+    text = "Bond,Price 19-Jul-2024,Price 26-Jul-2024\na,101,102\n"
+    reading = load("quotes", text, "marks_2024-07-26.csv", columns={"price": "Price 19-Jul-2024"})
+    assert rows(reading, "date", "price") == [("2024-07-19", 101)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Weekly marks\nBond,2024-07-19,2024-07-26\na,101,101.5\nb,,99.5\n",
+        "Weekly marks\nDate,a,b\n2024-07-19,101,\n2024-07-26,101.5,99.5\n",
+    ],
+)
+def test_a_column_for_each_date_or_bond(load, refusal, text):
+    assert rows(load("quotes", text), "date", "position", "price") == [
+        ("2024-07-19", "a", 101),
+        ("2024-07-26", "a", 101.5),
+        ("2024-07-26", "b", 99.5),
+    ]
+    assert "row 4, column 'price': 'oops' is not a number" in refusal("quotes", text.replace("99.5", "oops"))
+    assert "row 4: has not as many fields" in refusal("quotes", text.replace("99.5", "99,5"))

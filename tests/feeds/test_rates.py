@@ -190,3 +190,36 @@ def test_fractions_that_move_as_rates_do(load, figures):
     content = "date,rate\n" + "".join(f"2014-01-0{day},{rate}\n" for day, rate in enumerate(figures, 6))
     reading = load("rates", content)
     assert (reading.table["rate"].tolist(), reading.warnings) == (figures, [])
+
+
+@pytest.mark.parametrize("top", [[["Date", "Rate (%)"]], [["Unit: percent"], ["Date", "Rate"]]])
+def test_a_workbook_that_says_percent_is_believed_near_zero(load, top):
+    reading = load("rates", {"Rates": [*top, ["2021-06-14", 0.01], ["2021-06-15", 0.072]]})
+    assert rows(reading, "rate") == [(0.0001,), (0.00072,)]
+
+
+@pytest.mark.parametrize(
+    "text", ["DATE,IUDSOIA\n04 Jan 2021,0.0497\n", "Date,D0,Value\n2025-07-01,SARON,-0.018\n"]
+)
+def test_a_central_banks_small_figures_are_not_taken_for_fractions(refusal, text):
+    assert "could be a percentage or a fraction" in refusal("rates", text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,3M Discount,3M Yield\n2024-01-16,5.22,5.38\n",
+        "Date,Term,Discount Rate,Investment Rate\n2024-01-16,3M,5.22,5.38\n",
+    ],
+)
+def test_bills_under_plain_headers(load, text):
+    assert rows(load("rates", text), "tenor", "rate") == [(0.25, 0.0538)]
+    assert rows(load("rates", text, quoted="discount"), "tenor", "rate") == [(0.25, 0.0522)]
+
+
+@pytest.mark.parametrize(
+    "top", ["Tenor,2024-07-31", "Tenor,Yield as of 31/07/2024", "Curve date: 31 July 2024\nTenor,Rate"]
+)
+def test_a_curve_dated_above_its_rows(load, top):
+    reading = load("rates", f"{top}\n3M,5.4\n1Y,4.8\n")
+    assert rows(reading, "date", "tenor", "rate") == [("2024-07-31", 0.25, 0.054), ("2024-07-31", 1, 0.048)]

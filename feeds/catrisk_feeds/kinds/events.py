@@ -139,7 +139,7 @@ def _doubt_repeats(table: Table, frame: pd.DataFrame) -> None:
             f"{column_setting('reported', '')}",
         )
     counted = has["loss"] & ~has["reported"]
-    alike = later | (counted & has["name"] & frame.duplicated())
+    alike = later | (counted & has["name"] & frame.duplicated([*event, "id"]))
     alike |= counted & has["id"] & frame.duplicated(["id", "date"])
     if alike.any():
         table.warnings.append(

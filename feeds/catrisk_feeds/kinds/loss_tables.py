@@ -15,7 +15,7 @@ from catrisk_feeds.rows import keep_data, labelled_totals, matching, numeric, re
 from catrisk_feeds.shares import FRACTION, declared_unit, divide
 from catrisk_feeds.sheet import Floats
 from catrisk_feeds.table import MissingColumnError, Table, count
-from catrisk_feeds.values import amounts, missing, report_missing, words, written_numbers
+from catrisk_feeds.values import amounts, report_missing, words, written_numbers
 from catrisk_models.errors import InputError
 
 # Oasis computes in single precision, so a total loss may exceed its exposure in the last digits.
@@ -70,7 +70,8 @@ def read_event_table(table: Table, _: date | None) -> pd.DataFrame:
 def _frequency_columns(table: Table, event: int | None) -> tuple[int | None, int | None, int | None]:
     """The column of rates, or else those of periods and their weights."""
     rate = table.find("rate")
-    if rate is not None and is_missing(table.cell(0, rate)) and missing(table, rate).all():
+    # Oasis writes nan or 0 for a model without rates.
+    if rate is not None and _is_no_rate(table.cell(0, rate)) and table.where(rate, _is_no_rate).all():
         del table.taken["rate"]
         rate = None
     if rate is None:
@@ -85,6 +86,10 @@ def _frequency_columns(table: Table, event: int | None) -> tuple[int | None, int
                 table.taken["weight"] = table.taken.pop("rate")
                 return None, table.take("period", period), rate
     return rate, None, None
+
+
+def _is_no_rate(text: str) -> bool:
+    return is_missing(text) or not text.strip("0.")
 
 
 def _lacks_rates(table: Table, event: int | None) -> InputError:

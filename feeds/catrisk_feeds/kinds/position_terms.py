@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from catrisk_feeds.numbers import SHARES, is_missing, is_number
+from catrisk_feeds.options import setting
 from catrisk_feeds.shares import PERCENT, declared_unit, divide
-from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Floats, as_texts
+from catrisk_feeds.sheet import SPREADSHEET_ERRORS, Floats, Mask, as_texts
 from catrisk_feeds.table import Table
 from catrisk_feeds.values import dates, flags, per_hundred, report_missing, words, written_numbers
 
@@ -29,9 +30,12 @@ _SHARES = {
     **dict.fromkeys(("recovery", "write_down.share", "perils."), 1.0),
     "reinstatement_rate": 5.0,
 }
-# Yearly rates and probabilities above this are percentages, if the header says so.
-_USUAL_RATE = 0.3
-_WHOLES = ("recovery", "write_down.share", "perils.", "reinstatement_rate")
+# Read as percentages, a column with nothing larger would describe no catastrophe bond.
+_TOO_SMALL_FOR_PERCENT = {
+    **dict.fromkeys(("coupon", "extension_coupon"), 0.3),
+    **dict.fromkeys(("expected_loss", "attachment_probability", "exhaustion_probability"), 0.1),
+    **{name: _SHARES[name] for name in ("recovery", "write_down.share", "perils.", "reinstatement_rate")},
+}
 # A term that is still to be decided must not fall back on its default.
 _UNDECIDED = ("tbd", "tba", "tbc", "?", "unknown", "pending")
 _INLINE_FORMS = {
@@ -109,12 +113,8 @@ def _shares(table: Table, column: int, name: str) -> list[Any]:
     numbers = written_numbers(table, column, SHARES)
     declared = PERCENT if table.options.units == "percent" else declared_unit(table.headings[column].text)
     units = np.full(len(table), declared or 1.0)
-    if declared == PERCENT and table.sheet.format == "workbook":
-        # A workbook stores the cell shown as 12% as 0.12, whatever its header says.
-        stored = table.typed(column) & ~table.percents(column)
-        largest = _SHARES[name] if name in _WHOLES else _USUAL_RATE
-        if table.options.units != "percent" and (numbers.values[stored] <= largest).all():
-            units[stored] = 1.0
+    if declared == PERCENT and table.options.units != "percent":
+        units[_stored_as_fractions(table, column, name, numbers.values)] = 1.0
     units[table.percents(column)] = 1.0
     units[list(numbers.units)] = [SHARES[unit] for unit in numbers.units.values()]
     values = divide(numbers.values, units)
@@ -125,6 +125,19 @@ def _shares(table: Table, column: int, name: str) -> list[Any]:
         table.refuse(bare, column, "stands among percentages; add a % sign to it or to the header")
     table.refuse(too_large, column, "is too large for a fraction; if it is a percentage, add a % sign")
     return _plain(values)
+
+
+def _stored_as_fractions(table: Table, column: int, name: str, values: Floats) -> Mask:
+    """A workbook that has lost its formats holds 12% as 0.12, under a header that still says percent."""
+    stored = table.typed(column) & ~table.percents(column) & (table.sheet.format == "workbook")
+    if not values[stored].any() or (values[stored] > _TOO_SMALL_FOR_PERCENT.get(name, 0)).any():
+        return np.zeros(len(table), bool)
+    example = values[stored].max()
+    table.warnings.append(
+        f"{example:g} in {table.label(column)} is read as {100 * example:g}%; "
+        f"if it is {example:g}%, give {setting('units', 'percent')}"
+    )
+    return stored
 
 
 def _share_or_name(table: Table, column: int, name: str) -> list[Any]:

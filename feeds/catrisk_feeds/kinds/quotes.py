@@ -11,6 +11,7 @@ import pandas as pd
 
 from catrisk_feeds.faults import names_in_bad_rows, without_bad_rows
 from catrisk_feeds.kinds.series import skip_where
+from catrisk_feeds.options import column_setting
 from catrisk_feeds.rows import date_columns, date_of_file, days_from_parts, drop_repeats, keep_dated
 from catrisk_feeds.table import Table
 from catrisk_feeds.values import loose_dates, per_hundred, words
@@ -18,6 +19,7 @@ from catrisk_models.errors import InputError
 
 _SIDES = ("price", "bid", "ask")
 _BASES = {"clean": re.compile("clean", re.I), "dirty": re.compile(r"dirty|(?<![a-z])full", re.I)}
+_NO_PRICE = re.compile(r"(?<![a-z])(bps?|dm)\b|basis points|^(?!.*price).*(spread|yield|margin)", re.I)
 
 
 def read_quotes(table: Table, given: date | None) -> pd.DataFrame:
@@ -42,12 +44,18 @@ def failed_quotes(table: Table, given: date | None) -> list[dict[str, Any]]:
 
 def _read_sound_quotes(table: Table, given: date | None) -> pd.DataFrame:
     position = table.need("position")
+    _keep_to_prices(table)
     _keep_one_basis(table)
     sides = {name: column for name in _SIDES if (column := table.find(name)) is not None}
     if not sides:
         raise table.lacks("price")
     _settle_basis(table, list(sides.values()))
-    days = keep_dated(table, date_columns(table), list(sides.values()), given)
+    days = keep_dated(table, dated := date_columns(table), list(sides.values()), given)
+    if dated and dated[0] and dated[0] not in table.every("date") and not dated[1:]:
+        table.warnings.append(
+            f"{table.label(dated[0])} is taken as the day of each quote; "
+            f"if it is not, give {column_setting('date', '')}"
+        )
     price, bid, ask = (per_hundred(table, sides.get(name)) for name in _SIDES)
     if "bid" in sides:
         table.refuse(bid > ask, sides["bid"], "is above the ask")
@@ -72,6 +80,15 @@ def _read_sound_quotes(table: Table, given: date | None) -> pd.DataFrame:
 def _basis_of(text: str) -> str | None:
     found = [basis for basis, word in _BASES.items() if word.search(text)]
     return found[0] if len(found) == 1 else None
+
+
+def _keep_to_prices(table: Table) -> None:
+    """Brokers quote a bid and an offer in spread too, often under the same headers."""
+    sides = [column for column, (name, _) in table.recognised.items() if name in _SIDES]
+    spreads = [column for column in sides if _NO_PRICE.search(table.headings[column].text)]
+    if spreads and spreads == sides and not table.options.columns.keys() & _SIDES:
+        raise table.lacks("price", f", since {table.label(spreads[0])} is a spread or a yield")
+    table.set_aside(spreads)
 
 
 def _keep_one_basis(table: Table) -> None:

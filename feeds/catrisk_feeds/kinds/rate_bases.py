@@ -11,7 +11,7 @@ _NAMES: dict[RateBasis, str] = {
     "par": r"(dgs|wgs|gs|svenpy|dswp|usgg)\d|riflgfc|bc_\d|py_\d+[my]|constant maturity|swap|ois\b|par\b"
     r"|(coupon|bond)[ _-]equivalent|investment (basis|rate|yield)",
     "discount": r"(dtb|wtb|tb)\d|rifsgfs|\^irx|discount basis|bank[ _]discount|bill.*discount"
-    r"|bill secondary market",
+    r"|bill secondary market|\d+\W*(w|wk|weeks?|m|mo|months?)\W+discount(?!\W*factor)",
     "simple_365": r"sonia|iudsoia|tona|corra|aonia|bbsw|cdor|strdclucon|gbp.*libor|libor.*(gbp|sterling)",
     "simple_360": r"sofr|effr|dff\b|fed(eral)? ?funds|rifspff|obfr|[e€]str\b|ecbestr|euro short-term rate"
     r"|eonia|saron|euribor|libor|secured overnight financing",

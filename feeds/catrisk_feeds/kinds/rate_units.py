@@ -12,16 +12,20 @@ from catrisk_feeds.table import Table
 
 # As fractions, rates outside this range are not seen in the currencies that catastrophe risk trades in.
 _LOWEST, _HIGHEST = -0.02, 0.25
+# Nor has any market been lower than this, though a scenario might be.
+_LOWEST_SEEN = -0.0125
 _TWO_DECIMAL_PERCENT = re.compile(
     r"^(dgs|dtb|gs|tb)\d|^(dff|effr|sofr|fedfunds)$|market yield on", re.IGNORECASE
 )
 _PUBLISHED_IN_PERCENT = re.compile(
-    r"ibor|eonia|e?str\b|sonia|saron|sveny|usgg|=rr|px_last|obs.value|yc\.b", re.I
+    r"ibor|eonia|e?str\b|sonia|\biud[a-z]{3,}|saron|sveny|usgg|=rr|px_last|obs.value|yc\.b", re.I
 )
 # The series codes of the Bank of Japan, which publishes in percent.
 _BANK_OF_JAPAN = re.compile(r"\b(FM|IR)\d\d'[A-Z]")
 # Rates in these currencies have been under 4% since the 1990s, so that 0.07 may well be a percentage.
-_NEAR_ZERO_MARKETS = re.compile(r"(?<![a-z])(jpy|yen|japan|jgb|tona|call rate|chf|swiss)|基準日|年$", re.I)
+_NEAR_ZERO_MARKETS = re.compile(
+    r"(?<![a-z])(jpy|yen|japan|jgb|tona|call rate|chf|swiss|saron)|基準日|年$", re.I
+)
 # As a fraction, a rate seldom moves this far in a day. It is the last digit of 0.072 percent.
 _LARGE_MOVE = 0.00099
 
@@ -38,7 +42,7 @@ def judge_unit(table: Table, columns: list[int], days: Days, tenors: Floats, rat
     if figures.max() > _HIGHEST or figures.min() < _LOWEST:
         return PERCENT
     if unit := next(filter(None, map(declared_unit, table.preamble)), None):
-        return None if table.sheet.format == "workbook" else unit
+        return unit
     headers = [table.headings[column].text for column in columns]
     names = [*headers, *table.preamble]
     if any(map(_BANK_OF_JAPAN.search, names)):
@@ -55,9 +59,9 @@ def judge_unit(table: Table, columns: list[int], days: Days, tenors: Floats, rat
             return None
         _warn_of_fractions(table, figures[0])
         return FRACTION
-    if any(map(_PUBLISHED_IN_PERCENT.search, names)) or _swings(frame):
+    if any(map(_PUBLISHED_IN_PERCENT.search, names)) or figures.min() < _LOWEST_SEEN or _swings(frame):
         return None
-    labels = [table.cell(0, column) for name in ("currency", "symbol") for column in table.every(name)]
+    labels = [table.cell(0, c) for c in (*table.every("currency"), *table.every("symbol"), *table.spare())]
     if figures.max() > 0.04 and any(map(_NEAR_ZERO_MARKETS.search, [*names, *labels, table.file_name])):
         return None
     if figures.max() > 0.06 and np.allclose(figures, np.round(figures, 3), rtol=0, atol=1e-12):

@@ -67,7 +67,8 @@ def _read_curve(table: Table, given: date | None) -> pd.DataFrame:
     tenor = table.find("tenor")
     if tenor is not None and not table.is_filled(tenor):
         tenor = None
-    by_column = {} if tenor is not None else _tenors_in_headers(table)
+    passed = _other_bases(table)
+    by_column = {} if tenor is not None else _tenors_in_headers(table, passed)
     if not by_column:
         rate = only_figure(table, "rate") if (found := table.find("rate")) is None else found
         by_column = {rate: np.nan}
@@ -125,7 +126,7 @@ def _series_in_name(table: Table) -> str:
     return stem if stem.isalnum() and basis_of([stem]) else ""
 
 
-def _tenors_in_headers(table: Table) -> dict[int, float]:
+def _tenors_in_headers(table: Table, passed: list[int]) -> dict[int, float]:
     # A column headed plainly `Rate` is the series, whatever averages stand beside it.
     plain = [
         table.headings[column].text for column, found in table.recognised.items() if found == ("rate", 0)
@@ -136,7 +137,7 @@ def _tenors_in_headers(table: Table) -> dict[int, float]:
     dated = {column for name in ("date", "year", "month", "day") for column in table.taken.get(name, [])}
     unknown: list[int] = []
     bare: list[float] = []
-    for column in _on_one_basis(table, [column for column in table.headed() if column not in dated]):
+    for column in (column for column in table.headed() if column not in (*dated, *passed)):
         heading = table.headings[column]
         tenor = next(filter(None, map(tenor_of, (heading.own, *heading.below, heading.text))), None)
         if tenor is None and re.fullmatch(r"X?\d+([.,]\d+)?", heading.own):
@@ -159,12 +160,16 @@ def _tenors_in_headers(table: Table) -> dict[int, float]:
     return {table.take("rate", column): tenor for column, tenor in found.items()}
 
 
-def _on_one_basis(table: Table, columns: list[int]) -> list[int]:
-    """Of a tenor that is quoted on several bases, the column on the one asked for, or else the plainest."""
+def _other_bases(table: Table) -> list[int]:
+    """Of a tenor that is quoted on several bases, sets aside all but the one asked for, or the plainest."""
+    if "rate" in table.options.columns:
+        return []
     order = [table.quoted, *RATE_BASES]
-    texts = {column: table.headings[column].text for column in columns}
+    texts = {column: table.headings[column].text for column in table.headed()}
     quotes = {
-        c: (tenor, basis) for c, t in texts.items() if (tenor := tenor_of(t)) and (basis := basis_of([t]))
+        column: (tenor, basis)
+        for column, text in texts.items()
+        if ((tenor := tenor_of(text)) or column in table.every("rate")) and (basis := _rival_basis(text))
     }
     passed = [
         column
@@ -179,7 +184,13 @@ def _on_one_basis(table: Table, columns: list[int]) -> list[int]:
         table.notes.append(
             f"passed over the same tenors on another basis: {quoted(map(texts.__getitem__, passed))}"
         )
-    return [column for column in columns if column not in passed]
+    return passed
+
+
+def _rival_basis(header: str) -> str | None:
+    """Side by side, a plain `Discount` and `Yield` are a bill's two bases."""
+    plain = "discount" if re.search(r"discount(?!\W*factor)", header, re.I) else None
+    return basis_of([header]) or plain or ("par" if "yield" in header.lower() else None)
 
 
 def _tenors_of_series(table: Table) -> Floats | None:

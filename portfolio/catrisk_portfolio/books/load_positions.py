@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -134,6 +135,17 @@ def _warn_of_doubts(header: PositionHeader, contract: Contract, place: str, find
     findings.doubt_percent(place, "expected_loss", terms.get("expected_loss"), highest=0.4)
     if header.model is None and header.actuals is None and terms.get("attachment") is not None:
         findings.warn(place, "attachment: is not used, since the position has no model and no actuals")
+    if terms.get("basis") == "occurrence" and 0 < (terms["event_cap"] or 0) <= (terms["attachment"] or 0):
+        findings.warn(place, "event_cap: is not above the attachment, so no event can reach it")
+    if terms.get("reinstatements") == 0 and terms["reinstatement_rate"] not in (1, ()):
+        findings.warn(place, "reinstatement_rate: is not used, since there are no reinstatements")
+    for earlier, later in pairwise(sorted(header.write_downs or (), key=_DATE)):
+        if later.share < earlier.share:
+            findings.warn(
+                place,
+                f"write_downs: each share is the total lost, so {later.share:g} on {later.date} "
+                f"gives back some of the {earlier.share:g} of {earlier.date}",
+            )
 
 
 def _type(table: Mapping[str, Any]) -> str:

@@ -69,6 +69,9 @@ def date_faults(header: PositionHeader) -> Iterator[str]:
             if entry.date > end:
                 ending = "expiry" if end == header.expiry else "extended_to"
                 yield f"{key}[{number}].date: {entry.date} is after {ending}, {end}"
+    for number, loss in enumerate(header.write_downs or ()):
+        if loss.date < (start := min(header.inception, first)):
+            yield f"write_downs[{number}].date: {loss.date} is before the bond starts, on {start}"
     for earlier, later in pairwise(sorted(loss.date for loss in header.write_downs or ())):
         if earlier == later:
             yield f"write_downs: has two for {later}; each share is the total lost by its date"

@@ -45,6 +45,7 @@ FAULTS = {
         write_downs="[{ date = 2024-06-01, share = 40 }]"
     ),
     "write_downs[0].date: 2025-06-01 is after expiry": bond(write_downs="[{ date = 2025-06-01, share = 1 }]"),
+    "write_downs[0].date: 2023-06-01 is before": bond(write_downs="[{ date = 2023-06-01, share = 1 }]"),
     "write_downs: has two for 2024-06-01": bond(
         write_downs="[{ date = 2024-06-01, share = 0.1 }, { date = 2024-06-01, share = 0.2 }]"
     ),
@@ -74,6 +75,24 @@ def test_contradictory_terms_are_refused_with_the_position_and_key(tmp_path, mes
     path = write_book(tmp_path, WIND + text, MARKED, marks=MARKS)
     (error,) = (str(problem) for problem in check_book(path) if problem.severity == "error")
     assert error.startswith(f"{path}: position 1 (p): {message}")
+
+
+DOUBTS = {
+    "event_cap: is not above the attachment": bond(basis='"occurrence"', event_cap=100),
+    "reinstatement_rate: is not used": position(
+        type='"excess_of_loss"', attachment=5, limit=5, reinstatement_rate=0.5
+    ),
+    "write_downs: each share is the total lost, so 0.1 on 2024-07-01 gives back": bond(
+        write_downs="[{ date = 2024-07-01, share = 0.1 }, { date = 2024-06-01, share = 0.2 }]"
+    ),
+}
+
+
+@pytest.mark.parametrize(("message", "text"), DOUBTS.items(), ids=DOUBTS)
+def test_terms_that_were_probably_not_meant_draw_a_warning(tmp_path, message, text):
+    (problem,) = check_book(write_book(tmp_path, WIND + text))
+    assert problem.severity == "warning"
+    assert f"position 1 (p): {message}" in str(problem)
 
 
 BOOK_FAULTS = {

@@ -108,3 +108,13 @@ def test_a_selection_that_matches_no_event_fails_its_position(tmp_path, failures
     text = data_set("x", "events") + WIND + position(id='"good"')
     text += position(actuals='{ events = "x", where.peril = "Wnd" }')
     assert "Wnd" in failures(write_book(tmp_path, text, x="date,loss,peril\n2024-03-01,5,Wind\n"))["p"]
+
+
+def test_without_the_marks_a_position_is_stale_on_its_model_or_fails_without_one(tmp_path, failures):
+    bare = position(id='"bare"', type='"cat_bond"', face=100).replace('model = "wind"\n', "")
+    heading = HEADING + 'marks = { file = "marks.csv" }\n'
+    ((name, reason),) = failures(write_book(tmp_path, WIND + position(id='"good"') + bare, heading)).items()
+    assert (name, "there is no file marks.csv" in reason) == ("bare", True)
+    good = catrisk.history("prices", "test").set_index("position").loc["good"]
+    assert (good["status"], good["source"]) == ("stale", "model")
+    assert "there is no file marks.csv" in good["message"]

@@ -23,7 +23,7 @@ def location(request: Request, path: str) -> str:
         return known.rstrip("/") + path
     # Left to its defaults, nginx adds no header but speaks HTTP/1.0.
     if request.scope["http_version"] == "1.0" or any(name in request.headers for name in _SIGNS):
-        return "../" * (request.scope["path"].count("/") - 1) + path.removeprefix("/")
+        return "../" * (request.url.path.count("/") - 1) + path.removeprefix("/")
     return path
 
 

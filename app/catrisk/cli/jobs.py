@@ -45,7 +45,7 @@ def submit(
     if isinstance(request, PriceJob) and (details is not None or "details" not in request.model_fields_set):
         listed = request.request if isinstance(request.request, tuple) else [request.request]
         request = request.replace(details=wants_details(details, listed))
-    _set_going(lambda: submitted(request, key), wait, workers, format)
+    _set_going(lambda: submitted(request, key, warn), wait, workers, format)
 
 
 def jobs(

@@ -32,6 +32,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=4)
+
+
 def submit(
     request: Any,
     *,
@@ -83,13 +87,15 @@ def retry(id: int | Job, *, wait: bool = False, workers: int | None = None) -> J
     return set_going(lambda: retry_job(_number(id)), wait, workers)
 
 
-def submitted(request: JobRequest, key: str | None) -> Row:
+def submitted(request: JobRequest, key: str | None, warn: Callable[[str], None] = _warn) -> Row:
     """A service cannot read a book's file here, so the book is pushed to it."""
     settings = Settings.from_environment()
     if settings.url and isinstance(request, BookFileJob):
         from catrisk.functions.push import pushed
 
         stored = pushed(settings, request.book, keep_going=bool(request.keep_going))
+        for doubt in stored["warnings"]:
+            warn(doubt)
         request = parse(RunJob, request.plain() | {name: stored[name] for name in ("book", "version")})
     return submit_job(request, key)
 
@@ -150,7 +156,7 @@ def set_going(
     wait: bool,
     workers: int | None,
     watcher: Watcher | None = None,
-    warn: Callable[[str], None] = lambda text: warnings.warn(text, stacklevel=4),
+    warn: Callable[[str], None] = _warn,
 ) -> Job:
     """Store or find a job, and then either see it through or wake the workers for it."""
     if workers is not None and not wait:

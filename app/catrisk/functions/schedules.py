@@ -24,8 +24,9 @@ def add(book: str | Path, first: dt.date | None) -> Row:
     if not names_a_file(book):
         return schedule_book(str(book), first)
     if settings.url:
-        stored = pushed(settings, book)
-        return schedule_book(stored["book"], first)
+        stored = pushed(settings, book, schedule=True, first=first)
+        row = next(row for row in list_schedules() if row["book"] == stored["book"])
+        return row | {"warnings": stored["warnings"]}
     loaded = load_book(book)
     with local_caller(settings) as caller:
         return _register(caller, loaded, first, is_pushed=False)

@@ -148,7 +148,7 @@ def page(request: Request, session: SignedIn) -> Response:
 for _name in PAGES:
     router.add_api_route(f"/{_name}", page, name=f"{_name}_page")
 for _name in FORMS:
-    router.add_api_route(f"/{_name}", submit, methods=["POST"], name=_name)
+    router.add_api_route(f"/{_name}", submit, methods=["POST"], name=f"{_name}_form")
 
 
 def _change(request: Request, session: Session, how: Callable[[Caller, int], Row]) -> Response:

@@ -184,7 +184,9 @@ def plan_runs(
 def run_totals(caller: Caller, ids: list[int], unchanged: list[int]) -> list[Row]:
     """A row of RUN_COLUMNS for each of a book's jobs, in the order of their dates."""
     database, skipped = caller.database, set(unchanged)
-    rows: list[Row] = [_result(database, jobs.get(database, id)) | {"computed": id not in skipped} for id in ids]
+    rows: list[Row] = [
+        _result(database, jobs.get(database, id)) | {"computed": id not in skipped} for id in ids
+    ]
     restated = _restated(database, runs.of_job(database, ids[0]).book, rows) if rows else {}
     announce(caller.settings, database)
     return [row | {"restatement": restated.get(row["date"])} for row in rows]

@@ -3,6 +3,7 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -132,6 +133,8 @@ def _curves(book: BookLosses, sample: Sample) -> Iterator[Row]:
 
 def _driver_rows(book: BookLosses, drivers: Drivers, reports: Sequence[ModelReport]) -> Iterator[Row]:
     known, ranks = book.day.known, defaultdict[str, int](int)
+    catalogues = {one.name: one for one in known.catalogues}
+    labels = cache(lambda name: numbering(known, catalogues[name])[0])
     origins = {
         origin_number(one.key): (model, one) for model in book.holders for one in book.origins.of(model)
     }
@@ -156,7 +159,7 @@ def _driver_rows(book: BookLosses, drivers: Drivers, reports: Sequence[ModelRepo
                 row["event_id"] = event_label(known, origin.catalogue, driver.id)
             if origin.catalogue and origin.kind == "periods" and driver.year is not None:
                 period = book.period_catalogue(origin).periods(book.sampling)[driver.year]
-                if (label := int(numbering(known, origin.catalogue)[0][period])) >= 0:
+                if (label := int(labels(origin.name)[period])) >= 0:
                     row["period"] = label
         yield row
 

@@ -14,7 +14,7 @@ from catrisk_portfolio.market.period_tables import period_numbers
 from catrisk_portfolio.risk.rows import listed
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4)
 def catalogue_for(known: MarketData, scenario: Scenario) -> Catalogue:
     """The catalogue that has a scenario's event or period, or an InputError that names the key at fault."""
     key, asked = ("event_id", scenario.event_id) if scenario.period is None else ("period", scenario.period)
@@ -61,8 +61,8 @@ def numbering(known: MarketData, catalogue: Catalogue) -> tuple[Integers, Floats
     """The number that the files give each of a catalogue's periods, or −1 if none does, and their weights."""
     listed = known.catalogue_events(catalogue.name).keys
     count, places, weights = period_numbers(known, catalogue.tables[0], listed)
-    shifts = np.unique(listed - places)
-    numbers = np.arange(1, count + 1) + shifts[0] if len(shifts) == 1 else np.full(count, -1)
+    shifts = listed - places
+    numbers = np.arange(1, count + 1) + shifts[0] if (shifts == shifts[0]).all() else np.full(count, -1)
     numbers[places - 1] = listed
     return numbers, weights
 

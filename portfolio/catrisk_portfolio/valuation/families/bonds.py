@@ -112,7 +112,7 @@ class BondPayments(Payments):
         if not periods:
             return Yields()
         outstanding = float(self.terms.coupon(so_far, 1.0))
-        flows = []
+        flows: list[tuple[float, float]] = []
         for period in periods:
             years = period.years if flows else self._years_to_run(period, date)
             to_come = (index or 0.0) * (period.end - max(period.start, date)).days / self._index_days

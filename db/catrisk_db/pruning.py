@@ -8,9 +8,9 @@ import sqlalchemy as sa
 from catrisk_db import deletion, shown, trail
 from catrisk_db.database import Connection, Database
 from catrisk_db.deletion import Deleted
-from catrisk_db.queue.graph import of_jobs
+from catrisk_db.queue.graph import CAN_BE_RETRIED, of_jobs
 from catrisk_db.queue.jobs import is_open
-from catrisk_db.schema import State, job_tasks, jobs, logins, runs, shown_runs, tasks, ticks
+from catrisk_db.schema import job_tasks, jobs, logins, runs, shown_runs, tasks, ticks
 from catrisk_db.trail import Entry
 from catrisk_models.errors import InputError
 
@@ -38,9 +38,10 @@ def prune(database: Database, days: float, by: str, *, really: bool) -> Deleted:
         )
         deletion.delete_jobs(connection, connection.scalars(ended.where(~has_runs)).all(), deleted)
         # A job that could be retried needs its whole graph, and a watched night may still owe an alert.
-        unlucky = tasks.c.state.in_((State.CANCELLED, State.EXHAUSTED)) | tasks.c.provisional
         is_watched = sa.exists().where(ticks.c.job_id == jobs.c.id, ticks.c.watched)
-        for some in deletion.batches(connection.scalars(ended.where(~_has(unlucky), ~is_watched)).all()):
+        for some in deletion.batches(
+            connection.scalars(ended.where(~_has(CAN_BE_RETRIED), ~is_watched)).all()
+        ):
             _thin_out(connection, some, deleted)
         connection.execute(logins.delete().where(logins.c.expires_at < moment))
         return deleted

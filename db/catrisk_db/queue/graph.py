@@ -13,6 +13,7 @@ from catrisk_db.schema import OPEN, State, dependencies, job_tasks, tasks
 REOPENED = {"state": State.WAITING, "crashes": 0, "lapses": 0, "provisional": False} | dict.fromkeys(
     ("finished_at", "result", "message")
 )
+CAN_BE_RETRIED = tasks.c.state.in_((State.CANCELLED, State.EXHAUSTED)) | tasks.c.provisional
 
 
 class Priority(IntEnum):

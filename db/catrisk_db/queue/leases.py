@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from catrisk_db import shown
 from catrisk_db.database import Connection, Database, now
 from catrisk_db.documents import Bundle
+from catrisk_db.queue import scratch
 from catrisk_db.queue.graph import Ready
 from catrisk_db.results import Rows, write_rows
 from catrisk_db.schema import State, dependencies, tasks
@@ -135,6 +136,7 @@ def finish(database: Database, claim: Claim, outcome: Outcome) -> list[Ready] | 
         connection.execute(_UPDATE_HELD, _held(claim) | ending)
         if outcome.finishes_run and claim.run_id is not None:
             shown.finish_run(connection, claim.run_id, moment)
+            scratch.discard(connection, claim.run_id)
         return release_dependents(connection, claim.task_id, moment)
 
 

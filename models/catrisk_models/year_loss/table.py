@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from catrisk_models.engines.monte_carlo.families import Floats, Integers
 from catrisk_models.year_loss.draws import NO_ID
@@ -66,23 +67,24 @@ class BookYears:
     def book(self) -> Sample:
         return self.samples[BOOK]
 
-    def plain(self) -> dict[str, Any]:
-        """The form in which some of a book's years pass from one task to another."""
-        samples = [{"part": part} | sample._asdict() for part, sample in sorted(self.samples.items())]
-        return {"worst": [self.worst.key.view(np.int64), *self.worst[1:]], "samples": samples}
+    def plain(self) -> tuple[list[Part], dict[str, NDArray[Any]]]:
+        """The form in which some of a book's years pass from one task to another: parts, and their arrays."""
+        parts = sorted(self.samples)
+        return parts, {"samples": np.array([self.samples[part] for part in parts]), **self.worst._asdict()}
 
     @classmethod
-    def joined(cls, blocks: Sequence[Mapping[str, Any]]) -> Self:
+    def joined(cls, blocks: Sequence[tuple[Sequence[Sequence[str]], Mapping[str, NDArray[Any]]]]) -> Self:
         """From the `plain` forms of consecutive years."""
-        key, id, origin = np.hstack([np.array(block["worst"], np.int64) for block in blocks])
-        years = cls(len(key))
-        years.worst = WorstEvents(key.view(np.uint64), id, origin)
-        start = 0
-        for block in blocks:
-            span = slice(start, start := start + len(block["worst"][0]))
-            for given in block["samples"]:
-                for name, column in years.samples[tuple(given["part"])]._asdict().items():
-                    column[span] = given[name]
+        worst = WorstEvents(
+            *(np.concatenate([own[name] for _, own in blocks]) for name in WorstEvents._fields)
+        )
+        years, start = cls(len(worst.key)), 0
+        years.worst = worst
+        for parts, arrays in blocks:
+            span = slice(start, start := start + len(arrays["key"]))
+            for (tag, value), given in zip(parts, arrays["samples"], strict=True):
+                for column, own in zip(years.samples[tag, value], given, strict=True):
+                    column[span] = own
         return years
 
     def include(self, other: "BookYears", start: int = 0) -> None:

@@ -76,6 +76,26 @@ def test_lost_contributions_leave_the_books_figures_standing(risk_without):
     assert (found.missing["fire 0"], found.message["fire 0"]) == (1, "it broke")
 
 
+def test_paths_are_stored_only_while_a_retry_could_need_them(book, site, monkeypatch):
+    def crashing(database, claim):
+        raise RuntimeError("it broke")
+
+    def stored():
+        return site.count("tasks WHERE kind = 'loss_paths' AND result IS NOT NULL"), site.count(
+            "documents WHERE length(body) > 20000"
+        )
+
+    monkeypatch.setenv("CATRISK_SHARD_SIZE", "1")
+    path = book(MODELS, HELD, risk=only("losses", paths=PATHS))
+    with monkeypatch.context() as patch:
+        patch.setitem(HANDLERS, "tail_contributions", crashing)
+        assert catrisk.run(path, TODAY, workers=0).status.tolist() == ["failed"]
+    assert stored() == (2, 2)
+    assert catrisk.run(path, TODAY, workers=0).status.tolist() == ["ok"]
+    assert stored() == (0, 0)
+    assert by_id(catrisk.risk("test")["contributions"]).tvar_99.notna().all()
+
+
 def test_parts_that_are_turned_off_plan_no_tasks(book, site):
     catrisk.run(book(MODELS, HELD[:1], risk=False), TODAY, workers=0)
     assert {row["kind"] for row in site.sql("SELECT kind FROM tasks")} == {"model", "prices", "portfolio"}

@@ -1,6 +1,7 @@
 """The loss distribution: blocks of paths, then each model's part in the tails, then the book's figures.
 
-For a book of up to some thousands of positions the last task does it all, and no path is stored.
+For a book of up to about a thousand positions the last task does it all. A larger book's paths are in the
+database only until its run ends.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ import numpy as np
 
 from catrisk_db.database import Database
 from catrisk_db.documents import fetch
+from catrisk_db.queue import scratch
 from catrisk_db.queue.leases import Claim, Need, Outcome
 from catrisk_db.schema import State
 from catrisk_models.errors import CatriskError
@@ -40,10 +42,10 @@ def loss_paths(database: Database, claim: Claim) -> Outcome:
     assert claim.span is not None
     book = _whole_book(database, claim)
     paths, outcome = book.paths_in(claim.span), Outcome()
-    weights = None if book.weights is None else book.weights[paths.start : paths.stop]
-    outcome.result = outcome.documents.add(
-        {"sampling": list(book.sampling), "weights": weights, "years": book.sample(paths).plain()}
-    )
+    parts, arrays = book.sample(paths).plain()
+    arrays |= {} if book.weights is None else {"weights": book.weights[paths.start : paths.stop]}
+    facts = {"sampling": list(book.sampling), "parts": parts}
+    outcome.result = scratch.add(outcome.documents, claim.task_id, facts, arrays)
     return outcome
 
 
@@ -134,10 +136,10 @@ def _blocks(claim: Claim) -> list[Need]:
 
 @lru_cache(maxsize=1)
 def _stored(database: Database, digests: Sequence[str]) -> _Sampled:
-    blocks = [fetch(database, digest, arrays=True) for digest in digests]
-    years = BookYears.joined([block["years"] for block in blocks])
-    weights = None if blocks[0]["weights"] is None else np.concatenate([block["weights"] for block in blocks])
-    return _sampled(Sampling(*blocks[0]["sampling"]), years, weights)
+    blocks = [scratch.read(database, digest) for digest in digests]
+    years = BookYears.joined([(facts["parts"], arrays) for facts, arrays in blocks])
+    weights = [arrays["weights"] for _, arrays in blocks if "weights" in arrays]
+    return _sampled(Sampling(*blocks[0][0]["sampling"]), years, np.concatenate(weights) if weights else None)
 
 
 def _sampled(sampling: Sampling, years: BookYears, weights: Floats | None) -> _Sampled:

@@ -6,7 +6,6 @@ emptied, damaged or absent every figure is the same to the last bit.
 
 import hashlib
 import json
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
@@ -72,19 +71,44 @@ def kept_arrays(key: tuple[Any, ...], compute: Callable[[], Arrays]) -> dict[str
     return _unpacked(kept_bytes(key, lambda: _packed(compute())))
 
 
+def narrowed(array: NDArray[Any]) -> NDArray[Any]:
+    """The least that fills the flat array again, bit for bit.
+
+    Losses hardly compress, but a column may be constant, or hold only small whole numbers.
+    """
+    flat = array.ravel()
+    if flat.dtype.str not in ("<f8", "<i8") or not flat.size:
+        return flat
+    bits = flat.view("<i8")
+    if (bits == bits[0]).all():
+        return flat[:1]
+    if not (flat.min() >= -(2**31) and flat.max() < 2**31):
+        return flat
+    narrow = flat.astype(np.min_scalar_type(-int(np.abs(flat).max()) - 1))
+    return narrow if np.array_equal(narrow.astype(flat.dtype).view("<i8"), bits) else flat
+
+
 def _packed(arrays: Arrays) -> bytes:
     if any(array.dtype.hasobject for array in arrays.values()):
         raise TypeError("arrays of objects cannot be kept")
-    header = json.dumps([[name, array.dtype.str, array.shape] for name, array in arrays.items()]).encode()
-    parts = [len(header).to_bytes(16, "little"), header, *(array.tobytes() for array in arrays.values())]
+    stored = {name: narrowed(array) for name, array in arrays.items()}
+    layout = [
+        [name, array.dtype.str, array.shape, stored[name].dtype.str, stored[name].size]
+        for name, array in arrays.items()
+    ]
+    header = json.dumps(layout).encode()
+    parts = [len(header).to_bytes(16, "little"), header, *(array.tobytes() for array in stored.values())]
     return b"".join(piece for part in parts for piece in (part, bytes(-len(part) % 16)))
 
 
 def _unpacked(value: bytes) -> dict[str, NDArray[Any]]:
     end = 16 + int.from_bytes(value[:16], "little")
     arrays = {}
-    for name, kind, shape in json.loads(value[16:end]):
+    for name, kind, shape, stored_kind, count in json.loads(value[16:end]):
         start = end + -end % 16
-        arrays[name] = np.frombuffer(value, kind, math.prod(shape), start).reshape(shape)
-        end = start + arrays[name].nbytes
+        stored = np.frombuffer(value, stored_kind, count, start)
+        arrays[name] = np.empty(shape, kind)
+        arrays[name].reshape(-1)[:] = stored
+        arrays[name].flags.writeable = False
+        end = start + stored.nbytes
     return arrays

@@ -52,7 +52,7 @@ class PeriodTable(Spec):
 
 
 def _check_range(name: str, values: np.ndarray, most: int | np.ndarray) -> None:
-    if (outside := (values < 1) | (values > most) | (values % 1 > 0)).any():
+    if (outside := (values < 1) | (values > most) | (np.floor(values) != values)).any():
         row = int(outside.argmax())
         limit = most if isinstance(most, int) else most[row]
         raise ValueError(f"{name}[{row}]: should be a whole number from 1 to {limit:,}, not {values[row]:g}")

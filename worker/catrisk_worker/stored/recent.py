@@ -37,6 +37,8 @@ class Recent(Generic[T]):
 def _bytes_in(document: Any) -> int:
     if isinstance(document, np.ndarray):
         return document.nbytes
-    if isinstance(document, dict | list):
-        return sum(map(_bytes_in, document.values() if isinstance(document, dict) else document))
+    if isinstance(document, dict):
+        return sum(map(_bytes_in, document.values()))
+    if isinstance(document, list) and document and isinstance(document[0], dict | list):
+        return sum(map(_bytes_in, document))
     return 0

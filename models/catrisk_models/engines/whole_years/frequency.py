@@ -8,7 +8,9 @@ import math
 
 import numpy as np
 
+from catrisk_models.cache import Arrays, kept_arrays
 from catrisk_models.contracts import cover_terms
+from catrisk_models.contracts.base import Floats
 from catrisk_models.engines.covers import AIM
 from catrisk_models.engines.exact.engine import exact_price
 from catrisk_models.engines.whole_years.atoms import Atoms
@@ -27,9 +29,8 @@ def frequency_slope(request: Request) -> float:
     """The derivative in the logarithm of the frequency."""
     events = as_poisson_events(request)
     nodes = _NODES // 4 if vars(request.instrument).get("exhaustion") else _NODES
-    return _difference(_on_lattice(events, nodes) or events, math.exp(-_STEP), math.exp(_STEP))[0] / (
-        2 * _STEP
-    )
+    rows = _on_lattice(events, nodes) or _small_rows_pooled(events)
+    return _difference(rows, math.exp(-_STEP), math.exp(_STEP))[0] / (2 * _STEP)
 
 
 def frequency_change(request: Request, factor: float) -> tuple[float, float]:
@@ -42,7 +43,7 @@ def frequency_change(request: Request, factor: float) -> tuple[float, float]:
             (rough, _), (change, error) = (_difference(one, 1.0, factor) for one in (coarse, fine))
             if abs(change - rough) <= 2 * AIM * cover_terms(contract).scale:
                 return change, error + abs(change - rough)
-    return _difference(events, 1.0, factor)
+    return _difference(_small_rows_pooled(events), 1.0, factor)
 
 
 def _difference(events: Request, first: float, second: float) -> tuple[float, float]:
@@ -67,15 +68,40 @@ def _on_lattice(events: Request, nodes: int) -> Request | None:
         return None
     top = sum(contract.layer) - (market.accrued_loss or 0.0) * (contract.basis == "aggregate")
     lattice = Lattice.under(top, Effort(nodes, 0))
-    amounts = cover_terms(contract).counted(np.minimum(table.sizes.array, table.cap or np.inf))
-    weights = np.ones(amounts.size) if table.weights is None else table.weights.array
-    rows = Atoms.of(np.minimum(amounts, top + 2 * lattice.step), weights)
-    if top <= 0 or len(rows) <= nodes:
+
+    def spread() -> Arrays:
+        amounts = cover_terms(contract).counted(np.minimum(table.sizes.array, table.cap or np.inf))
+        rows = Atoms.of(np.minimum(amounts, top + 2 * lattice.step), _weights(table))
+        return {} if top <= 0 or len(rows) <= nodes else {"weights": lattice.spread(rows)}
+
+    event_terms = [getattr(contract, name) for name in EVENT_TERMS]
+    if not (kept := kept_arrays(("rows on a lattice", table, event_terms, top, nodes), spread)):
         return None
-    severity = Table.model_validate(
-        {"sizes": lattice.step * np.arange(lattice.size), "weights": lattice.spread(rows)}
-    )
-    return events.replace(
-        instrument=contract.replace(**dict.fromkeys(EVENT_TERMS)),
-        model=model.with_perils(lambda peril: peril.replace(severity=severity)),
-    )
+    bare = events.replace(instrument=contract.replace(**dict.fromkeys(EVENT_TERMS)))
+    return _with_rows(bare, sizes=lattice.step * np.arange(lattice.size), weights=kept["weights"])
+
+
+def _small_rows_pooled(events: Request) -> Request:
+    """The same price, with one row of no loss for all those that add nothing to the contract."""
+    model = events.model
+    assert isinstance(model, LossIndex)
+    table = model.perils[0].severity
+    if not isinstance(table, Table) or (table.sds and np.any(table.sds)):
+        return events
+    sizes, weights = table.sizes.array, _weights(table)
+    is_small = sizes < cover_terms(events.instrument).bends[0] * (1 - 1e-6)
+    if not is_small.any():
+        return events
+    large, rest = np.flatnonzero(~is_small), weights[is_small].sum()
+    pooled = {"sizes": np.append(0.0, sizes[large]), "weights": np.append(rest, weights[large])}
+    return _with_rows(events, cap=table.cap, **pooled)
+
+
+def _weights(table: Table) -> Floats:
+    return np.ones(len(table.sizes)) if table.weights is None else table.weights.array
+
+
+def _with_rows(events: Request, **rows: object) -> Request:
+    model, severity = events.model, Table.model_validate(rows)
+    assert isinstance(model, LossIndex)
+    return events.replace(model=model.with_perils(lambda peril: peril.replace(severity=severity)))

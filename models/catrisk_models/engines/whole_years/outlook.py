@@ -68,7 +68,9 @@ class Outlook:
             ignored = layer[0] - self.so_far.accrued_loss
         elif not layer and sum(draws) <= 1 and not self.open_events:
             ignored = self.profile.levels[0]
-        sizes = self._size * np.minimum(self._table.loss.array, self._peril.severity.cap or np.inf)
+        sizes, cap = self._table.loss.array, self._peril.severity.cap
+        sizes = np.minimum(sizes, cap) if cap else sizes
+        sizes = sizes if self._size == 1 else self._size * sizes
         return Years(self._table, sizes, self.terms, ignored * (1 - 1e-9))
 
     def year_top(self, year: int) -> float:

@@ -63,10 +63,15 @@ class Years:
         assert table.date is not None
         self.today = table.date
         period, day = _places(table.period, table.month, table.day)
+        if (least := terms.bends[0] * (1 - 1e-6)) > 0:  # Few rows reach a layer on each event.
+            large = np.flatnonzero(sizes >= least)
+            period, day, sizes = period[large], day[large], sizes[large]
         amounts = terms.amount(sizes)
         matters = np.bincount(period, amounts, table.periods) > max(ignored, 0.0)
         rows, kept = np.flatnonzero(matters[period] & (amounts > 0)), np.flatnonzero(matters)
-        self._period, self._day, self._amount = kept.searchsorted(period[rows]), day[rows], amounts[rows]
+        place = np.empty(table.periods, np.int64)
+        place[kept] = np.arange(kept.size)
+        self._period, self._day, self._amount = place[period[rows]], day[rows], amounts[rows]
         self._weights, self._kept, self._periods = table.weights, kept, table.periods
         self._known: dict[tuple[Window, int], Atoms] = {}
         if table.weights is None:

@@ -228,3 +228,20 @@ def test_a_fault_in_a_table_is_placed(name, value, message):
     }
     with pytest.raises(InputError, match=message):
         parse(Request, request(years | {name: value}, expiry=1, attachment=1))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"attachment": 30, "exhaustion": 70, "basis": "occurrence", "event_deductible": 4, "nth_event": 2},
+        {"attachment": 30, "basis": "occurrence"},
+        {"attachment": 1e6, "exhaustion": 2e6, "basis": "occurrence"},
+        {"attachment": 40, "exhaustion": 90, "basis": "aggregate", "event_deductible": 10},
+        {"type": "excess_of_loss", "attachment": 20, "limit": 15, "reinstatements": 1},
+    ],
+)
+def test_rows_that_add_nothing_play_no_part_in_a_change_of_frequency(terms):
+    asked = request(table(3, 40, digits=0, weighted=True), 1.5, expiry=1, **terms)
+    whole, rows = parse(Request, asked), as_rows(asked)
+    change = shocked(rows, 1.3) - price(rows).price
+    assert shocked(whole, 1.3) - price(whole).price == pytest.approx(change, abs=1e-6)

@@ -101,6 +101,8 @@ _FIELDS = {
     "coupons": "Coupons to come",
     "past_events": "Events still developing",
     "perils": "Peril",
+    "severity.sizes": "Event losses",
+    "severity.weights": "Event rates",
     "date": "As of",
     "coupon_times": "Years to each coupon",
     "reset_times": "Years to each reset",
@@ -198,8 +200,9 @@ _PERCENTAGES = re.compile(
 )
 _FIRST = ("type", "expiry", "face", "limit", "attachment", "exhaustion")
 _MOST_LISTED = 12
+_REPLACED_BY_COUPONS = ("coupon", "floating", "coupons_per_year")
 _COUNTED = ("coupons", "past_events")
-_TABLE_COLUMNS = re.compile(r"\.years\.(month|day|loss|weights)$")
+_TABLE_COLUMNS = re.compile(r"\.(years\.(month|day|loss|weights)|season\.year)$")
 _PATH = re.compile(r"(?<![\w./`-])(?:request|proposal|instrument|positions(?=\[))(?:\[\d+]|\.\w+)+(: )?")
 _WHOLES = re.compile(r"(request|proposal|instrument|positions\[\d+]|model|market)$")
 
@@ -231,10 +234,11 @@ def plain(message: str, labels: Mapping[str, str] | None = None) -> str:
         return ((labels or {}).get(name) or label(re.sub(r"positions\[\d+]", "", path))) + (found[1] or "")
 
     text = _PATH.sub(named, message)
-    for name, words in (labels or {}).items():
-        # A name without an underscore is a word already.
-        text = re.sub(rf"(?<![\w.-]){name}(?![\w.-])", words.lower(), text) if "_" in name else text
-    return text
+    if not labels:
+        return text
+    # A name that is a word already is replaced only where it heads a complaint.
+    names = r"(?<![\w.'-])(?:\w+_\w+(?![\w'-])|\w+(?=: ))"
+    return re.sub(names, lambda name: labels[name[0]].lower() if name[0] in labels else name[0], text)
 
 
 def sentence(text: str) -> str:
@@ -269,6 +273,8 @@ def shown(path: str, value: Any, digits: int = 4) -> str:
     """The value of a field or parameter."""
     if isinstance(value, bool):
         return display.yes_or_no(value)
+    if isinstance(value, str) and path.endswith("perils"):
+        return value
     if isinstance(value, str):
         with suppress(ValueError):
             return display.day(value) if len(value) == len("2000-01-01") else _word(value)
@@ -295,6 +301,8 @@ def facts(data: Any, path: str = "", digits: int = 4) -> Iterator[tuple[str, str
     elif isinstance(data, list) and path.rpartition(".")[2] in _COUNTED:
         yield label(path), display.number(len(data))
     elif isinstance(data, Mapping):
+        if data.get("coupons") is not None:  # They replace these terms, which stand at their defaults.
+            data = {name: value for name, value in data.items() if name not in _REPLACED_BY_COUPONS}
         for name in [
             *(name for name in _FIRST if name in data),
             *(name for name in data if name not in _FIRST),
@@ -311,8 +319,8 @@ def _perils(perils: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """A stated deal has a share of each, and a stated model a season."""
     for name, given in perils.items():
         if not isinstance(given, Mapping):
-            yield f"{kind(name)}: share of the expected loss", shown("expected_loss", given)
+            yield f"{name}: share of the expected loss", shown("expected_loss", given)
         elif season := given.get("season"):
-            yield f"{kind(name)}: monthly weights", shown("", season)
+            yield f"{name}: monthly weights", shown("", season)
         else:
-            yield kind(name), "No season"
+            yield name, "No season"

@@ -142,7 +142,7 @@ def test_a_new_deal_is_tried_from_the_form(fund, visitor):
     page = visitor.page
     visitor.sign_in(fund, then="what-if")
     typed = {"Quantity (negative": "700", "Expiry": "2029-05-15", "Expected loss (%": "3", "Coupon (%": "8"}
-    for label, text in (typed | {"Name of": "gulf-re", "Us wind": "100", "Ca quake": ""}).items():
+    for label, text in (typed | {"Name of": "gulf-re", "us_wind": "100", "ca_quake": ""}).items():
         page.get_by_label(label).fill(text)
     visitor.click("button", "Try the deal")
     job = catrisk.job(int(page.url.rpartition("id=")[2]), wait=True, workers=0)

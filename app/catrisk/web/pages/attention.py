@@ -1,6 +1,7 @@
 """The positions that someone should look at today, each with its reason."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Iterator
 
 from catrisk.web import display, words
@@ -16,7 +17,7 @@ _LISTED, _REPORTED = 10, 50
 _MATTERS = (
     "Not valued",
     "Stale data",
-    "Has lost",
+    "Layer hit",
     "Past its trigger",
     "Near its trigger",
     "Mark far from model",
@@ -41,9 +42,10 @@ def matters(view: View) -> list[Row]:
 def tile(found: list[Row]) -> Tile:
     if not found:
         return Tile("Needs attention", "Nothing")
-    gravest = {row["position"] for row in found if row["matter"] == found[0]["matter"]}
-    count = display.counted(len({row["position"] for row in found}), "position")
-    return Tile("Needs attention", count, f"{found[0]['matter']}: {len(gravest):,}")
+    counts = Counter(row["matter"] for row in found).items()
+    gravest = "; ".join(f"{matter.lower()}: {count:,}" for matter, count in list(counts)[:2])
+    positions = display.counted(len({row["position"] for row in found}), "position")
+    return Tile("Needs attention", positions, words.sentence(gravest))
 
 
 def table(view: View, found: list[Row]) -> Table:
@@ -85,7 +87,7 @@ def _of_position(view: View, row: Row) -> Iterator[tuple[str, str]]:
 def _losses(view: View, row: Row, terms: Row) -> Iterator[tuple[str, str]]:
     declared = [each["share"] for each in terms.get("write_downs") or ()]
     if lost := row["written_down"] or max(declared, default=0.0):
-        yield "Has lost", f"{display.percent(lost)} of its layer is used up, on today's estimates."
+        yield "Layer hit", f"{display.percent(lost)} of its layer is used up, on today's estimates."
     # An option on an index is meant to be near its strike.
     elif "attachment" in terms["contract"] or "trigger" in terms["contract"]:
         reached = triggers.progress(view.stored, terms, row)

@@ -4,21 +4,23 @@ import datetime as dt
 import math
 from collections import Counter
 
-from catrisk.web import display, words
+from catrisk.web import charts, display, words
 from catrisk.web.blocks import Field, Page, Tile, Tiles
 from catrisk.web.pages import attention, moves, record, standing, tail
-from catrisk.web.pages.timeline import over_time
+from catrisk.web.pages.timeline import Remarks, over_time
 from catrisk.web.parts import Block, Rows
 from catrisk.web.tables import Column, Table, id_column, status_column
 from catrisk.web.view import View
 from catrisk_db.queries import browsing
 from catrisk_db.queries.browsing import Holdings
 from catrisk_db.queries.history import HISTORIES, Row
+from catrisk_db.queries.risk import PARTS
 
 _DAYS_LISTED = 5
 _POSITIONS_LISTED = 50
 _POSITIONS_REPORTED = 400
 _MOST_VALUES_OF_A_TAG = 50
+_VISIBLE = 0.03
 
 
 def page(view: View) -> Page:
@@ -55,7 +57,7 @@ def _value(view: View, total: Row) -> Tile:
     if total["missing"]:
         note = f"Lacks {total['missing']:,} of {display.counted(total['positions'], 'position')}"
     elif marked := sum(row["source"] == "mark" for row in view.stored.holdings):
-        note = f"{marked:,} of {display.counted(total['positions'], 'position')} on marks"
+        note = f"{marked:,} of {total['positions']:,} on marks"
     return Tile("Value", view.money(total["value"]), note)
 
 
@@ -65,8 +67,25 @@ def _over_time(view: View, totals: list[Row], states: dict[dt.date, str]) -> Blo
         span = " to ".join(map(view.money, ends))
         note = f"Calibration range {span}, with every model price at its worst fit and at its best."
     events = view.stored.events(view.stored.positions.values())
-    restated = {date for date, state in states.items() if state == "restated"}
-    return over_time(totals, "value", view.in_currency("Value"), events, restated, note)
+    restated = {date: "Restated" for date, state in states.items() if state == "restated"}
+    remarks = [
+        Remarks("Trades or cash", "square", charts.GREY, _flows(view, totals)),
+        Remarks("Restated", "diamond", charts.AMBER, restated),
+    ]
+    return over_time(totals, "value", view.in_currency("Value"), events, remarks, note)
+
+
+def _flows(view: View, totals: list[Row]) -> dict[dt.date, str]:
+    """The days on which trades and coupons moved the value visibly, which is neither gain nor loss."""
+    values = [total["value"] for total in totals if total["value"] is not None] or [0.0]
+    visible = _VISIBLE * (max(values) - min(values))
+    return {
+        move[
+            "date"
+        ]: f"Trades {view.money(move['trades'], signed=True)}, cash paid out {view.money(-move['cash_paid'])}"
+        for move in browsing.series(view.database, PARTS["pnl"], view.past, level=["book"])
+        if move["change"] is not None and abs(move["trades"] + move["cash_paid"]) > visible
+    }
 
 
 def _change(view: View, totals: list[Row], move: Row) -> Tile:

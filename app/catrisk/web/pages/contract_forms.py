@@ -107,7 +107,7 @@ def fields_of(kind: str, model: Mapping[str, Any], *, is_dated: bool = False) ->
     own, has_period = _FIELDS[kind], model["type"] in ("loss_index", "stated")
     if model["type"] == "stated":
         shares = (
-            Field(f"{_SHARE}{place}", f"{words.kind(peril)} (% of expected loss)", "" if place else "100")
+            Field(f"{_SHARE}{place}", f"{peril} (% of expected loss)", "" if place else "100")
             for place, peril in enumerate(model["perils"])
         )
         own = [*(field for field in own if field.name not in _ON_LOSSES), *_STATED, *shares]

@@ -41,7 +41,8 @@ def _standing(job: Job) -> Notice:
             "warning", f"It was stopped on {display.moment(job.finished_at)}, with {done}", title="Cancelled."
         )
     if job.status == "failed":
-        return Notice("bad", reasons=[(None, words.plain(job.message or "", LABELS))], title="Failed.")
+        labels = LABELS if job.kind in ("price", "what_if") else None
+        return Notice("bad", reasons=[(None, words.plain(job.message or "", labels))], title="Failed.")
     took = display.duration((job.finished_at - job.submitted_at).total_seconds())
     return Notice("good", f"It finished {took} after it was asked for.", title="Done.")
 

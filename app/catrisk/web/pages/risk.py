@@ -21,6 +21,8 @@ def page(view: View) -> Page:
 def _scenarios(view: View) -> Iterator[Block]:
     yield Heading(title="Scenarios", note="The book revalued at once, with nothing fitted again.")
     totals = risk.page(view.database, view.run.id, "scenarios", largest="change", level="book")
+    # The value of only some positions would read as the book's.
+    totals = [row | {"stressed_value": None} if row["missing"] else row for row in totals]
     change = Column("change", view.in_currency("Change in value"), display.gain, "bar")
     columns = [
         Column(
@@ -63,6 +65,8 @@ def _by_model(view: View) -> Iterator[Block]:
         return
     yield Heading(title="Sensitivities and hedges")
     total = {**view.stored.risk("sensitivities"), "id": "Whole book", "is_total": True}
+    if not total.get("missing"):  # Its note warns of sums that this table does not show.
+        total["message"] = None
     rows = [sensitivities.gains(row) for row in (*by_model.fetch(by_model.total, 0), total)]
     if by_model.total > _ROWS_LISTED:  # The total should not wait for the last page.
         rows.insert(0, rows.pop())

@@ -16,7 +16,7 @@ MEASURES = {
     **{f"var_{level}": f"Value at risk, {text}" for level, text in _LEVELS.items()},
     **{f"tvar_{level}": f"Tail value at risk, {text}" for level, text in _LEVELS.items()},
 }
-_CURVES = {"aggregate": "All events (AEP)", "occurrence": "Worst event (OEP)"}
+_CURVES = {"aggregate": "All events, AEP", "occurrence": "Worst event, OEP"}
 _USUAL_PERIODS = (5, 10, 20, 50, 100, 200, 250, 500, 1000, 10_000)
 _BRIEF_PERIODS = (10, 20, 50, 100, 200, 250, 500, 1000)
 _ROWS_LISTED, _BRIEFLY = 10, 5
@@ -165,7 +165,10 @@ def _contributions(view: View, level: str, title: str, listed: int, width: Width
         f"tail-by-{level}",
         view,
         columns,
-        view.stored.risk_rows("contributions", "tvar_99", level=level),
+        # Those that are left out are named above, and would crowd out the largest.
+        view.stored.risk_rows(
+            "contributions", "tvar_99", level=level, missing=0 if level == "position" else None
+        ),
         page_rows=listed,
         report_rows=2 * listed,
         find="" if listed == _BRIEFLY else f"Find a {level}",
@@ -260,7 +263,7 @@ def _drivers(view: View) -> Iterator[Table]:
             figures="drivers",
             action=(lambda row: _replay(view, row)) if view.may_submit else None,
             title="Events that drive the tail",
-            note="A peril or model without event ids is listed as a whole.",
+            note="The probability is that of being a year's worst. A peril without event ids is listed as a whole.",
         )
     if years := risk.page(view.database, view.run.id, "drivers", kind="year"):
         columns = [

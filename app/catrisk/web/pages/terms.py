@@ -34,6 +34,8 @@ def facts(view: View, terms: Row) -> Facts:
     contract = {name: value for name, value in terms["contract"].items() if name not in _NOT_TERMS}
     if "attachment" not in contract:
         contract.pop("basis", None)
+    if contract.get("floating"):
+        contract = {"spread" if name == "coupon" else name: value for name, value in contract.items()}
     model = terms.get("model")
     listed: list[tuple[str, str | Link]] = [
         ("Model", view.link("model", model) if model else "No model: marks alone"),

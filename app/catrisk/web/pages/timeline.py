@@ -1,7 +1,8 @@
 """A value or a price over time, with its events, and its stale and failed days."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from catrisk.web import charts, display
 from catrisk.web.blocks import Chart, Facts
@@ -16,12 +17,21 @@ _LONGEST_NAME = 24
 _FLAGS = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
 
 
+class Remarks(NamedTuple):
+    """What is said of some dates, each of which gets a `symbol` on the line."""
+
+    name: str
+    symbol: str
+    colour: str
+    texts: Mapping[dt.date, str]
+
+
 def over_time(
     rows: Sequence[Row],
     key: str,
     axis: str,
     events: Iterable[Event],
-    restated: Collection[dt.date] = (),
+    remarks: Sequence[Remarks] = (),
     note: str = "",
 ) -> Block:
     """The line breaks at a failed day, whose figure is absent or leaves something out."""
@@ -46,17 +56,19 @@ def over_time(
         *charts.band("Calibration range", ((row["date"], row.get("low"), row.get("high")) for row in rows)),
         charts.line("Without the failed positions", dates, when("failed"), charts.RED, dash="dot"),
         charts.dots("Stale data", dates, when("stale"), symbol="circle-open", size=11, line={"width": 2}),
-        charts.dots(
-            "Restated",
-            dates,
-            [row[key] if row["date"] in restated else None for row in rows],
-            symbol="diamond",
-            size=9,
-        ),
+        *(_marked(each, rows, key) for each in remarks),
     ]
     drawn = charts.figure(traces, charts.date_axis(dates), charts.axis(axis))
     drawn = _with_failures(drawn, [row["date"] for row in rows if row[key] is None])
     return Chart(_with_events(drawn, events, dates), title=title, note=note, width="wide")
+
+
+def _marked(remarks: Remarks, rows: Sequence[Row], key: str) -> Json:
+    own = [row for row in rows if row["date"] in remarks.texts]
+    dates, values = ([row[name] for row in own] for name in ("date", key))
+    texts = [charts.plain_text(remarks.texts[date]) for date in dates]
+    dots = charts.dots(remarks.name, dates, values, remarks.colour, symbol=remarks.symbol, size=9)
+    return dots | {"text": texts, "hovertemplate": "%{text}<extra></extra>"}
 
 
 def _with_failures(drawn: Json, dates: Sequence[dt.date]) -> Json:

@@ -1,7 +1,7 @@
 """One run's documents, each read once for a page: its terms, positions, models and events."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, pairwise
@@ -87,7 +87,7 @@ class StoredRun:
         """The measures of the book's loss distribution, by name."""
         return {row["measure"]: row for row in risk.page(self.database, self.run.id, "losses")}
 
-    def events(self, positions: Iterable[Row]) -> list[Event]:
+    def events(self, positions: Iterable[Mapping[str, Any]]) -> list[Event]:
         """The events that any of some positions settles on, as last estimated, oldest first."""
         sources = {(each.get("model"), repr(each.get("actuals"))): each.get("actuals") for each in positions}
         for source in sources.keys() - self._events.keys():

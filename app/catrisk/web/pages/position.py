@@ -1,6 +1,7 @@
 """One position: its price, mark, terms, trigger and sensitivities."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from catrisk.functions.explain import explanation
 from catrisk.web import display, words
@@ -81,7 +82,7 @@ def _mark_and_model(view: View, explained: Row, yearly_loss: float | None) -> It
     mark, is_marked = explained["mark"] or {}, explained["source"] == "mark"
     is_foreign = explained["currency"] != view.run.currency
     quoted = "clean, per 100 of face" if mark.get("quoted") == "clean" else "for one unit"
-    figures = [
+    figures: list[tuple[str, Any, Callable[[Any], str]]] = [
         (f"Mark ({quoted})", mark.get("price"), display.price),
         ("Marked on", mark.get("date"), display.day),
         ("Brokers averaged", mark.get("brokers"), display.number),

@@ -263,7 +263,7 @@ def _drivers(view: View) -> Iterator[Table]:
             figures="drivers",
             action=(lambda row: _replay(view, row)) if view.may_submit else None,
             title="Events that drive the tail",
-            note="The probability is that of being a year's worst. A peril without event ids is listed as a whole.",
+            note="The probability is that of being a year's worst. A peril without ids is listed whole.",
         )
     if years := risk.page(view.database, view.run.id, "drivers", kind="year"):
         columns = [

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catrisk.web.stored import StoredRun
-from catrisk_db.queries.history import Row
+from catrisk.web.tables import Row
 from catrisk_models.contracts import terms_of
 from catrisk_models.contracts.write_down import WriteDownTerms
 from catrisk_models.spec.base import parse

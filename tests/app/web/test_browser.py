@@ -36,10 +36,11 @@ def inspect(visitor):
     return set(page.locator("h2").all_inner_texts())
 
 
-def tour(visitor, api):
+def tour(visitor, api, *drawn):
     """Opens each kind of page for the one book, and gives the headings that it saw.
 
-    Every position, model and grid is served, and enough of them are drawn to cover each kind of chart.
+    Every position, model and grid is served, and enough of them are drawn to cover each kind of chart:
+    those named in `drawn`, or else some.
     """
     reader = Reader(api)
     front = reader.source("book")
@@ -51,7 +52,7 @@ def tour(visitor, api):
     visitor.sign_in(api, then="book")
     headings = inspect(visitor)
     others = links_in(front, r'(?:marks|risk|what-if|sign-off|jobs|job|price)\?[^"]*')
-    for address in (*others, positions[0], *models[::2], *(grids[::2] or ["grid"])):
+    for address in (*others, *(drawn or (positions[0], *models[::2])), *(grids[::2] or ["grid"])):
         visitor.open(address)
         headings |= inspect(visitor)
     return headings
@@ -78,9 +79,10 @@ def test_signing_in_leads_to_the_page_asked_for_and_the_date_picker_keeps_it(sma
 
 def test_every_page_of_the_demo(empty, visitor, tmp_path):
     catrisk.run(write_demo(tmp_path / "demo").book, LANDFALL, workers=0)
-    assert tour(visitor, empty) >= {
+    drawn = ("position?id=gulf-re-2027", "model?id=wildfire", "model?id=harbor")
+    assert tour(visitor, empty, *drawn) >= {
         *("Value over time", "What moved", "Positions", "Price over time", "How near the trigger is"),
-        *("The request", "The fits", "The data", "Parameter histories", "Market against model smile"),
+        *("The request", "Backtest", "The data", "Parameter histories", "Market against model smile"),
         *("Return distribution", "Severity tail", "Q–Q plot", "Cumulative events against the fitted curve"),
         *("Candidates for severity", "Price curves", "The ratio over time", "Exceedance curves"),
         *("Tail contributions by position", "Scenarios", "Jobs", "Steps"),
@@ -189,8 +191,8 @@ def test_names_stay_text_in_pages_charts_downloads_and_the_report(empty, visitor
 
     visitor.sign_in(empty, then="book")
     check_the_book()
-    visitor.page.locator(".chart .point").last.hover(force=True)
-    expect(visitor.page.locator(".hoverlayer")).to_contain_text("<a href=//x>Zed</a>: 900")
+    visitor.card("Value over time").locator(".point").last.hover(force=True)
+    expect(visitor.page.locator(".hoverlayer").first).to_contain_text("<a href=//x>Zed</a>: 900")
     visitor.click("link", SCRIPT, within="Positions")
     assert visitor.page.inner_text("h1") == SCRIPT
     for tab, name in {"Risk": SCRIPT, "Models": "<i>wind", "Grids": MARKUP, "Runs and jobs": MARKUP}.items():

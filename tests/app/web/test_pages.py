@@ -64,6 +64,7 @@ def test_a_position_shows_its_trigger_and_the_request_that_gives_its_price_again
     assert "to date 900 Trigger 1,000 Still to go 100" in reader.text("position", id="put")
     assert "Largest event to date 900 Attachment 500 Past it by 400" in reader.text("position", id="warranty")
     assert "Largest event to date 0 " in reader.text("position", id="warranty", date=DAY_BEFORE)
+    assert re.search("The fits.* wind Severity", reader.text("position", id="bond"))
     request = json.loads(reader.source("position", id="put", download="request"))
     price = catrisk.price(request).price
     assert float(reader.table("position", "prices", id="put")[0]["Price (USD)"]) == price

@@ -79,7 +79,7 @@ def test_the_further_fits_show_their_figures(small):
     bond = catrisk.explain("small", "warranty", DAY_BEFORE)["request"]
     quotes = [{"instrument": bond["instrument"], "price": 1.1 * catrisk.price(bond).price}]
     text, _ = page({"kind": "fit_quotes", "model": bond["model"], "market": bond["market"], "quotes": quotes})
-    assert f"Loss warranty {quotes[0]['price']:,.2f} {quotes[0]['price']:,.2f}" in text
+    assert f"Loss warranty {quotes[0]['price']:.4f} {quotes[0]['price']:.4f}" in text
 
 
 def test_a_kind_of_job_that_this_version_lacks_has_a_page(small, monkeypatch):

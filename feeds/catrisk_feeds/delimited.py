@@ -72,7 +72,7 @@ def _split_rectangle(text: str, delimiter: str, place: str) -> Sheet | None:
     if len(text) < _LARGE or '"' in text:
         return None
     names = [str(column) for column in range(text.count(delimiter, 0, text.find("\n")) + 1)]
-    check_shape(text.count("\n"), len(names), place)
+    check_shape(1, len(names), place)
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(text.encode()),
@@ -82,6 +82,7 @@ def _split_rectangle(text: str, delimiter: str, place: str) -> Sheet | None:
         )
     except pa.ArrowInvalid:
         return None
+    check_shape(len(table), len(names), place)
     columns = [column.combine_chunks() for column in table.columns]
     if _has_spaces(text, delimiter):
         columns = list(map(pc.utf8_trim_whitespace, columns))

@@ -180,9 +180,15 @@ def date_columns(table: Table) -> list[int]:
             return [table.need("year"), table.need("month"), day]
     if "date" in table.taken or "date" in named or table.header_row is None:
         return table.taken.get("date", [])
-    unknown = [column for column in table.spare() if not OTHER_DATE.search(table.headings[column].text)]
+    # Central banks head the dates with the label of their row of codes, such as `Series ID`.
+    unknown = [*table.spare(), *({0} & set(table.every("symbol")))]
+    if "loss" not in table.vocabulary:
+        unknown = [column for column in unknown if not OTHER_DATE.search(table.headings[column].text)]
     dated = [column for column in unknown if _holds_dates(table, column)]
-    return [table.take("date", dated[0])] if len(dated) == 1 else []
+    if len(dated) != 1:
+        return []
+    table.recognised.pop(dated[0], None)
+    return [table.take("date", dated[0])]
 
 
 def _holds_dates(table: Table, column: int) -> bool:

@@ -85,7 +85,9 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
             f"give its encoding with {setting('encoding', 'NAME')}"
         ) from None
     # Joining files leaves marks inside, and DOS programs end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
         raise InputError(f"{name}: the file is empty")
     if "\0" in text or text.startswith("%PDF"):

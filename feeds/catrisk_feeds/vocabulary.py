@@ -16,7 +16,7 @@ _DATE = (
 )
 _SERIES_DATE = f"{_DATE} day|time|period"
 OTHER_DATE = re.compile(
-    r"matur|expir|redem|redeem|issu|incept|launch|settle|coupon|reset|payment|exten|risk|tenor|\bterm\b|due"
+    r"matur|expir|redem|redeem|issu|incept|launch|settle|coupon|reset|payment|exten|risk.?period|tenor|\bterm\b|due"
     r"|\b(mat|exp|red|call|final|next|end)\b|f[aä]e?llig|[eé]ch[eé]ance",
     re.IGNORECASE,
 )
@@ -146,7 +146,8 @@ EVENT_TABLE = _vocabulary(
     period="period(no|id)? (sim|simulation|simulated)?year(id|no)?|trial",
     weight="(period|year)?weight(ing)?",
     sample_type="sampletype type",
-    sample="sampleid|sidx",
+    sample="sample(id|no|num|number)?|sidx",
+    currency="(loss)?(currency|ccy)(code)?",
     summary="summaryid",
     month="(event|loss|occ|occurrence)?month|mm",
     day="(event|loss|occ|occurrence)?day|dd|dayof(the)?(year|month)|doy|julianday|day(no|number|id)",

@@ -195,3 +195,9 @@ def test_a_large_table_is_read_as_a_small_one_is(load, refusal):
     assert plain.equals(titled)
     for row, cause in (("1,0.1,x", "row 8002, column 'loss'"), ("9999,0.1,1,2", "row 8002: has 4 fields")):
         assert cause in refusal("event-table", "\n".join([*lines, row]))
+
+
+def test_losses_in_several_currencies_or_samples_are_not_added_up(refusal):
+    assert "several currencies" in refusal("event-table", "Id,Rate,Loss,Ccy\n1,0.1,5,USD\n2,0.1,6,JPY\n")
+    samples = "Year,Event,Sample,Loss\n1,1,1,5\n1,1,2,6\n1,1,3,7\n"
+    assert "several samples" in refusal("event-table", samples, periods=10)

@@ -199,7 +199,12 @@ def test_a_workbook_that_says_percent_is_believed_near_zero(load, top):
 
 
 @pytest.mark.parametrize(
-    "text", ["DATE,IUDSOIA\n04 Jan 2021,0.0497\n", "Date,D0,Value\n2025-07-01,SARON,-0.018\n"]
+    "text",
+    [
+        "DATE,IUDSOIA\n04 Jan 2021,0.0497\n",
+        "Date,D0,Value\n2025-07-01,SARON,-0.018\n",
+        "Date,High,Close\n2021-03-01,0.035,0.033\n",
+    ],
 )
 def test_a_central_banks_small_figures_are_not_taken_for_fractions(refusal, text):
     assert "could be a percentage or a fraction" in refusal("rates", text)
@@ -223,3 +228,10 @@ def test_bills_under_plain_headers(load, text):
 def test_a_curve_dated_above_its_rows(load, top):
     reading = load("rates", f"{top}\n3M,5.4\n1Y,4.8\n")
     assert rows(reading, "date", "tenor", "rate") == [("2024-07-31", 0.25, 0.054), ("2024-07-31", 1, 0.048)]
+
+
+def test_series_named_by_their_codes(load):
+    assert rows(load("rates", "DATE,IRSTCI01JPM156N\n2014-01-01,0.073\n"), "rate") == [(0.00073,)]
+    text = "Units,Per cent,Per cent\nPublished,02-Jul-2021,02-Jul-2021\nSeries ID,CASH,BILLS\n"
+    reading = load("rates", text + "30-Jun-2021,0.5,0.3\n01-Jul-2021,0.5,0.4\n", columns={"rate": "BILLS"})
+    assert rows(reading, "date", "rate") == [("2021-06-30", 0.003), ("2021-07-01", 0.004)]

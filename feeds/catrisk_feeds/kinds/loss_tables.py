@@ -10,7 +10,7 @@ from catrisk_feeds.kinds.events import is_sum
 from catrisk_feeds.kinds.periods import months_and_days, period_weights
 from catrisk_feeds.kinds.repeats import one_row_an_occurrence
 from catrisk_feeds.numbers import SHARES, is_missing
-from catrisk_feeds.options import select_setting
+from catrisk_feeds.options import column_setting, select_setting
 from catrisk_feeds.rows import keep_data, labelled_totals, matching, numeric, require_one, require_one_view
 from catrisk_feeds.shares import FRACTION, declared_unit, divide
 from catrisk_feeds.sheet import Floats
@@ -34,6 +34,12 @@ def read_event_table(table: Table, _: date | None) -> pd.DataFrame:
     _keep_events(table, leading, loss, event)
     _choose_sample(table)
     require_one(table, table.find("summary"), "summaries")
+    require_one(
+        table,
+        table.find("currency"),
+        "currencies",
+        f"; if the losses are all in one, give {column_setting('currency', '')}",
+    )
     require_one_view(table)
     if period is None and table.options.periods is not None:
         raise InputError(f"{table.place}: has a rate for each event, so the setting periods does not apply")

@@ -20,8 +20,10 @@ _TWO_DECIMAL_PERCENT = re.compile(
 _PUBLISHED_IN_PERCENT = re.compile(
     r"ibor|eonia|e?str\b|sonia|\biud[a-z]{3,}|saron|sveny|usgg|=rr|px_last|obs.value|yc\.b", re.I
 )
-# The series codes of the Bank of Japan, which publishes in percent.
-_BANK_OF_JAPAN = re.compile(r"\b(FM|IR)\d\d'[A-Z]")
+# The series codes of the Bank of Japan and of the OECD, which publish in percent.
+_CODE_IN_PERCENT = re.compile(r"\b(FM|IR)\d\d'[A-Z]|\bIR[A-Z\d]{4}\d\d[A-Z]{3}156N")
+# Sites that chart a yield like a share's price give it in percent, to three decimals.
+_CHARTED = re.compile(r"close|last|price", re.I)
 # Rates in these currencies have been under 4% since the 1990s, so that 0.07 may well be a percentage.
 _NEAR_ZERO_MARKETS = re.compile(
     r"(?<![a-z])(jpy|yen|japan|jgb|tona|call rate|chf|swiss|saron)|基準日|年$", re.I
@@ -45,7 +47,7 @@ def judge_unit(table: Table, columns: list[int], days: Days, tenors: Floats, rat
         return unit
     headers = [table.headings[column].text for column in columns]
     names = [*headers, *table.preamble]
-    if any(map(_BANK_OF_JAPAN.search, names)):
+    if any(map(_CODE_IN_PERCENT.search, names)):
         return PERCENT
     frame = stacked(days, tenors, rates)
     if np.allclose(figures, np.round(figures, 2), rtol=0, atol=1e-12):
@@ -64,8 +66,12 @@ def judge_unit(table: Table, columns: list[int], days: Days, tenors: Floats, rat
     labels = [table.cell(0, c) for c in (*table.every("currency"), *table.every("symbol"), *table.spare())]
     if figures.max() > 0.04 and any(map(_NEAR_ZERO_MARKETS.search, [*names, *labels, table.file_name])):
         return None
-    if figures.max() > 0.06 and np.allclose(figures, np.round(figures, 3), rtol=0, atol=1e-12):
-        _warn_of_fractions(table, figures.max())
+    # Yahoo's figures have passed through single precision.
+    if np.allclose(figures, np.round(figures, 3), rtol=0, atol=1e-8):
+        if any(map(_CHARTED.search, headers)):
+            return None
+        if figures.max() > 0.06:
+            _warn_of_fractions(table, figures.max())
     return FRACTION
 
 

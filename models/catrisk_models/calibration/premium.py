@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq, least_squares, minimize_scalar
 
 from catrisk_models import pricing
+from catrisk_models.analytics.implied import implied_multiple
 from catrisk_models.calibration.arrays import Array
 from catrisk_models.calibration.inputs import Implied
 from catrisk_models.distributions.perils import peril_of
@@ -179,6 +180,9 @@ def solve_multiple(quoted: Quoted) -> PremiumFit:
         requests = (request.replace(model=with_multiple(request.model, multiple)) for request, _ in quoted)
         return np.asarray(np.array([pricing.price(request).price for request in requests]) / quotes - 1)
 
+    if len(quoted) == 1 and (direct := _usual_multiple(*quoted[0])):
+        return _fit({"multiple": direct}, quotes, misses(math.log(direct)), [])
+
     # Prices can flatten out or turn, so look along the whole range before closing in.
     grid = _priceable(misses)
     table = np.array([misses(x) for x in grid])
@@ -204,6 +208,15 @@ def solve_multiple(quoted: Quoted) -> PremiumFit:
                 f"quoted prices ({listed}). Quotes are per unit, with accrued coupon"
             )
     return _fit({"multiple": math.exp(best)}, quotes, misses(best), [])
+
+
+def _usual_multiple(request: Request, quote: float) -> float | None:
+    """A few prices nearly always find the multiple of one quote. If not, the long search says why."""
+    try:
+        multiple = implied_multiple(request, quote)
+    except AccuracyError:
+        return None
+    return multiple if multiple and abs(math.log2(multiple)) <= _DOUBLINGS else None
 
 
 def _priceable(misses: Callable[[float], Array]) -> list[float]:

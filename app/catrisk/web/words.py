@@ -101,6 +101,8 @@ _FIELDS = {
     "coupons": "Coupons to come",
     "past_events": "Events still developing",
     "perils": "Peril",
+    "low": "Low of the table's sampling range",
+    "high": "High of the table's sampling range",
     "severity.sizes": "Event losses",
     "severity.weights": "Event rates",
     "date": "As of",

@@ -14,7 +14,7 @@ from tests.app.api.servers import served_here
 from tests.app.web.clients import Reader, links_in, text_of
 from tests.app.web.conftest import DAY_BEFORE as SMALL_DAY
 from tests.app.web.conftest import NO_RISK, small_book
-from tests.app.web.funds import TODAY
+from tests.app.web.funds import TODAY, run_fund, write_fund
 from tests.app.web.test_pages import figures_in, numbers
 from tests.sites import Site
 from tests.small_book import FIRST, edit
@@ -217,6 +217,17 @@ def test_sign_off_restatement_and_voiding_are_marked(empty, tmp_path):
         catrisk.void(int(run), reason="To start again")
     assert "Its runs have been voided" in reader.text("book")
     assert "A typing mistake" in reader.text("sign-off")
+
+
+def test_a_move_from_a_corrected_close_says_that_the_history_shows_another(empty, tmp_path):
+    book, reader = write_fund(tmp_path / "book"), Reader(empty)
+    run_fund(book)
+    assert "today's data" not in reader.text("book") + reader.text("position", id="marked")
+    marks = book.with_name("marks.csv")
+    marks.write_text(marks.read_text().replace("99.5", "98"))
+    run_fund(book, TODAY)
+    for text in (reader.text("book"), reader.text("position", id="marked")):
+        assert "on today's data, which is −$7,500 from the value shown for it" in text
 
 
 def test_every_page_of_what_the_release_stored(tmp_path, monkeypatch):

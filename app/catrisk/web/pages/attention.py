@@ -43,7 +43,10 @@ def tile(found: list[Row]) -> Tile:
     if not found:
         return Tile("Needs attention", "Nothing")
     counts = Counter(row["matter"] for row in found).items()
-    gravest = "; ".join(f"{matter.lower()}: {count:,}" for matter, count in list(counts)[:2])
+    gravest = "; ".join(
+        f"{matter.lower()}: {count:,}".replace(" ", "\N{NO-BREAK SPACE}")
+        for matter, count in list(counts)[:2]
+    )
     positions = display.counted(len({row["position"] for row in found}), "position")
     return Tile("Needs attention", positions, words.sentence(gravest))
 

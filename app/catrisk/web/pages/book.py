@@ -37,7 +37,7 @@ def page(view: View) -> Page:
         *standing.notices(view, record.notices(view)),
         Tiles(tiles),
         _over_time(view, totals, states),
-        moves.explanation(view, move, "narrow"),
+        moves.explanation(view, move, totals, "narrow"),
         *moves.by_position(view),
         attention.table(view, matters),
         *standing.cautions(view),
@@ -91,7 +91,9 @@ def _flows(view: View, totals: list[Row]) -> dict[dt.date, str]:
 def _change(view: View, totals: list[Row], move: Row) -> Tile:
     if move.get("change") is not None:
         since, change = move["since"], move["change"]
-        if move["missing"]:
+        if moves.other_start(move, totals) is not None:
+            note = "From that close on today's data, not as it is shown"
+        elif move["missing"]:
             note = f"Lacks {display.counted(move['missing'], 'position')}"
         elif move["trades"] or move["cash_paid"]:
             note = f"{view.money(move['profit'], signed=True)} after cash and trades"

@@ -71,7 +71,8 @@ def _row(view: View, row: Row) -> Row:
 def _tiles(view: View, rows: Sequence[Row]) -> Iterator[Tile]:
     marked = [row for row in rows if row["source"] == "mark"]
     count = f"{len(marked):,} of {display.counted(view.stored.total['positions'], 'position')}"
-    yield Tile("Valued on marks", view.money(sum(row["value"] or 0.0 for row in marked)), count)
+    if marked:
+        yield Tile("Valued on marks", view.money(sum(row["value"] or 0.0 for row in marked)), count)
     if compared := [row["excess"] for row in marked if row["excess"] is not None]:
         note = f"Over the {len(compared):,} with a mark and a model"
         yield Tile("Marks less model", view.money(sum(compared), signed=True), note)

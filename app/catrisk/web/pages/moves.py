@@ -1,6 +1,7 @@
 """Why a value moved."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 from catrisk.web import display, words
 from catrisk.web.parts import Width
@@ -21,7 +22,20 @@ _IF_ANY = ("marks", "fx")
 _LISTED, _REPORTED = 5, 15
 
 
-def explanation(view: View, move: Row, width: Width) -> Table:
+def other_start(move: Row, history: Sequence[Row]) -> float | None:
+    """The value that the `history` shows for the earlier close, if the move starts from another.
+
+    A move is worked out on today's data and terms, while an earlier date may be signed or not yet run again.
+    """
+    earlier = next((row for row in history if row["date"] == move.get("since")), None)
+    if earlier is None or None in (earlier["value"], move["start_value"]):
+        return None
+    is_alike = earlier.get("missing", 0) == move["missing"]
+    is_same = math.isclose(earlier["value"], move["start_value"], rel_tol=1e-6, abs_tol=1e-6)
+    return float(earlier["value"]) if is_alike and not is_same else None
+
+
+def explanation(view: View, move: Row, history: Sequence[Row], width: Width) -> Table:
     """One row of explained profit and loss, as a bar for each cause."""
     rows: list[Row] = []
     if move.get("change") is not None:
@@ -35,6 +49,11 @@ def explanation(view: View, move: Row, width: Width) -> Table:
     notes = [f"Events: {struck}."] if struck else []
     if refitted and refitted != struck:
         notes.append(f"The recalibration saw {refitted}.")
+    if (shown := other_start(move, history)) is not None:
+        gap = view.money(move["start_value"] - shown, signed=True)
+        notes.append(
+            f"It starts from that close on today's data, which is {gap} from the value shown for it."
+        )
     if move.get("missing") and move["level"] == "book":
         remark = f"It lacks {display.counted(move['missing'], 'position')}, whose pages say why."
     else:

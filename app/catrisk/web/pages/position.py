@@ -35,12 +35,10 @@ def page(view: View) -> Page:
             over_time(history, "price", f"Price of one unit ({currency})", stored.events([own])),
             terms.facts(view, own),
             *_mark_and_model(view, explained, marks.yearly_loss(own, exposure, view.run.date)),
-            _trigger(view, own, exposure),
-            moves.explanation(view, move, "small"),
-            _sensitivities(view, stored.risk("sensitivities", "position", id)),
+            *_moves(view, own, exposure, move, history),
             *terms.schedule(view, own, explained),
             *terms.trades(view, own, currency),
-            *_risks(view, id),
+            *(_risks(view, id) if row["model"] else ()),
             *trail.blocks(view, explained),
         ]
     kind = words.kind(row["instrument"] or "position")
@@ -106,6 +104,17 @@ def _mark_and_model(view: View, explained: Row, yearly_loss: float | None) -> It
     if facts:
         note = "The margin and yield assume no further loss." if explained["yield"] is not None else ""
         yield Facts(facts, title="Mark and model" if is_marked else "Around the price", note=note)
+
+
+def _moves(view: View, own: Row, exposure: Row, move: Row, history: list[Row]) -> list[Block]:
+    """Without a model there is no trigger to approach, and nothing to be sensitive to."""
+    if not own.get("model"):
+        return [moves.explanation(view, move, history, "full")]
+    return [
+        _trigger(view, own, exposure),
+        moves.explanation(view, move, history, "small"),
+        _sensitivities(view, view.stored.risk("sensitivities", "position", own["id"])),
+    ]
 
 
 def _trigger(view: View, own: Row, exposure: Row) -> Facts:

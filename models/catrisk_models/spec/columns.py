@@ -36,10 +36,17 @@ class Column(Sequence[float]):
         """`values` itself if it is a column already."""
         return values if isinstance(values, Column) else cls(values)
 
+    @classmethod
+    def restored(cls, array: NDArray[np.float64], digest: str) -> "Column":
+        """From a column's own read-only `array` and `digest`, with neither made again."""
+        column = cls.__new__(cls)
+        column.array, column._digest = array, digest
+        return column
+
     @property
     def digest(self) -> str:
-        """The SHA-256 of the numbers as little-endian doubles."""
-        self._digest = self._digest or hashlib.sha256(self.array.data).hexdigest()
+        """The first half of the SHA-256 of the numbers as little-endian doubles."""
+        self._digest = self._digest or hashlib.sha256(self.array.data).hexdigest()[:32]
         return self._digest
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:

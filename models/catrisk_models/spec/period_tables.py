@@ -1,6 +1,6 @@
 """A period loss table: simulated years, each with its dated events."""
 
-from typing import Self
+from typing import NoReturn, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -41,9 +41,13 @@ class PeriodTable(Spec):
         for name in ("period", "month", "day"):
             if len(getattr(self, name)) != len(self.loss):
                 raise ValueError(f"{name} must have {len(self.loss):,} entries, one for each loss")
-        _check_range("period", self.period.array, self.periods)
-        _check_range("month", self.month.array, 12)
-        _check_range("day", self.day.array, MONTH_DAYS[self.month.array.astype(int)])
+        for name, column, most in (("period", self.period, self.periods), ("month", self.month, 12)):
+            if not _are_in_range(column.array, most):
+                _refuse(name, column.array, most)
+        late = np.flatnonzero(self.day.array > 29)
+        is_too_late = (self.day.array[late] > MONTH_DAYS[self.month.array[late].astype(int)]).any()
+        if is_too_late or not _are_in_range(self.day.array, 31):
+            _refuse("day", self.day.array, MONTH_DAYS[self.month.array.astype(int)])
         if self.weights is not None and len(self.weights) != self.periods:
             raise ValueError(f"weights must have {self.periods:,} entries, one for each period")
         if self.weights is not None and not self.weights.array.any():
@@ -51,8 +55,11 @@ class PeriodTable(Spec):
         return self
 
 
-def _check_range(name: str, values: np.ndarray, most: int | np.ndarray) -> None:
-    if (outside := (values < 1) | (values > most) | (np.floor(values) != values)).any():
-        row = int(outside.argmax())
-        limit = most if isinstance(most, int) else most[row]
-        raise ValueError(f"{name}[{row}]: should be a whole number from 1 to {limit:,}, not {values[row]:g}")
+def _are_in_range(values: np.ndarray, most: int) -> bool:
+    return bool(values.min() >= 1 and values.max() <= most and (np.floor(values) == values).all())
+
+
+def _refuse(name: str, values: np.ndarray, most: int | np.ndarray) -> NoReturn:
+    row = int(((values < 1) | (values > most) | (values % 1 > 0)).argmax())
+    limit = most if isinstance(most, int) else most[row]
+    raise ValueError(f"{name}[{row}]: should be a whole number from 1 to {limit:,}, not {values[row]:g}")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
+from catrisk_models.cache import kept_arrays
 from catrisk_models.engines.monte_carlo.families import Floats, Integers
 from catrisk_models.year_loss.draws import NO_ID, Clock, Occurrences
 from catrisk_models.year_loss.streams import Batch, Keys, branch, chunk_size, counted_off, uniform
@@ -17,6 +18,7 @@ from catrisk_models.year_loss.streams import Batch, Keys, branch, chunk_size, co
 # A count with a larger mean is the sum of several, so that each is found in a few steps.
 _LARGEST_MEAN = 8.0
 _MOST_STEPS = 60
+_WORTH_KEEPING = 500
 _COUNT, _PATH, _TIME, _HOUR, _SIZE, _FIRST_OCCURRENCE = range(6)
 
 
@@ -90,6 +92,20 @@ def _poisson(means: Floats, chances: Floats) -> Integers:
     return counts
 
 
+def beta_quantiles(means: Floats, sds: Floats, chances: Floats) -> Floats:
+    """Of beta distributions on 0 to 1. One seed draws the same every night, so a long list is kept."""
+
+    def invert() -> dict[str, Floats]:
+        total = means * (1 - means) / (sds * sds) - 1
+        shares = betaincinv(means * total, (1 - means) * total, chances)
+        # It gives no number where the deviation is negligible.
+        return {"shares": np.where(np.isfinite(shares), shares, means)}
+
+    if len(means) < _WORTH_KEEPING:
+        return invert()["shares"]
+    return kept_arrays(("beta quantiles", means, sds, chances), invert)["shares"]
+
+
 class EventRows(NamedTuple):
     """A table's columns. A row with an sd has a beta distribution from 0 to its exposure.
 
@@ -153,12 +169,8 @@ class _Struck(Occurrences):
             row = self._drawn.event[new]
             exposure = rows.exposures[row]
             mean, sd = rows.means[row] / exposure, rows.sds[row] / exposure
-            total = mean * (1 - mean) / (sd * sd) - 1
-            shares = betaincinv(mean * total, (1 - mean) * total, self._drawn.quantile[new])
-            # It gives no number where the deviation is negligible.
-            self.bounds[new] = np.minimum(
-                exposure * np.where(np.isfinite(shares), shares, mean), self.bounds[new]
-            )
+            shares = beta_quantiles(mean, sd, self._drawn.quantile[new])
+            self.bounds[new] = np.minimum(exposure * shares, self.bounds[new])
             self._unknown[new] = False
         return self.bounds[which]
 

@@ -6,6 +6,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from catrisk_models.spec.columns import Column
+
 T = TypeVar("T")
 
 
@@ -35,8 +37,8 @@ class Recent(Generic[T]):
 
 
 def _bytes_in(document: Any) -> int:
-    if isinstance(document, np.ndarray):
-        return document.nbytes
+    if isinstance(document, np.ndarray | Column):
+        return np.asarray(document).nbytes
     if isinstance(document, dict):
         return sum(map(_bytes_in, document.values()))
     if isinstance(document, list) and document and isinstance(document[0], dict | list):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from catrisk_db.database import Connection, Database, upsert
 from catrisk_db.schema import documents
+from catrisk_models.cache import narrowed
 from catrisk_models.spec.base import Spec
 from catrisk_models.spec.columns import Column
 
@@ -127,14 +128,7 @@ def _header(array: NDArray[Any], stored: NDArray[Any]) -> bytes:
 
 
 def _packed(array: NDArray[Any]) -> bytes:
-    """Losses hardly compress, but a column may be constant, or hold only small whole numbers."""
-    stored = array.ravel()
-    bits = stored.view("<i8")
-    if (bits == bits[0]).all():
-        stored = stored[:1]
-    elif stored.min() >= -(2**31) and stored.max() < 2**31:
-        narrow = stored.astype(np.min_scalar_type(-int(np.abs(stored).max()) - 1))
-        stored = narrow if np.array_equal(narrow.astype(array.dtype).view("<i8"), bits) else stored
+    stored = narrowed(array)
     return _header(array, stored) + stored.tobytes()
 
 

@@ -31,6 +31,17 @@ def event_key(event_id: str | int) -> int:
     return FIRST_TEXT_KEY | int.from_bytes(digest) >> 2
 
 
+def _exact_sum(values: Floats) -> float:
+    """`math.fsum`, only faster: each pass takes off leading bits, which add up without rounding."""
+    sums, room = [], len(values).bit_length() + 1
+    while 1e-200 < (largest := float(np.abs(values).max(initial=0.0))) < 1e200:
+        shift = math.ldexp(1.0, math.frexp(largest)[1] + room)
+        leading = (values + shift) - shift
+        sums.append(float(leading.sum()))
+        values = values - leading
+    return math.fsum([*sums, *values[values != 0].tolist()])
+
+
 @dataclass(frozen=True, eq=False)
 class LossTable:
     """One row for each event, or in a period loss table for each occurrence. The arrays must not be changed.
@@ -76,11 +87,11 @@ class LossTable:
 
     @cached_property
     def total_rate(self) -> float:
-        return math.fsum(self.rates.tolist())
+        return _exact_sum(self.rates)
 
     @cached_property
     def annual_average_loss(self) -> float:
-        return math.fsum((self.rates * self.losses).tolist())
+        return _exact_sum(self.rates * self.losses)
 
     @cached_property
     def severity(self) -> Table:

@@ -13,6 +13,7 @@ from catrisk_models.spec.arrivals import Poisson
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.columns import Column
 from catrisk_models.spec.period_tables import PeriodTable
+from catrisk_models.year_loss.draws import Clock
 from catrisk_portfolio.books.assembly import Pieces
 from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.market.loss_tables import Floats, Integers, LossTable
@@ -61,7 +62,7 @@ def period_numbers(known: MarketData, name: str, periods: Integers) -> tuple[int
         places = listed
     else:
         places = listed - listed[0] + 1 if listed[-1] - listed[0] < count else np.arange(1, len(listed) + 1)
-    numbers = places[np.searchsorted(listed, periods)]
+    numbers = periods if places is listed else places[np.searchsorted(listed, periods)]
     if catalogue.period_count and np.allclose(weights * count, 1, rtol=1e-9):
         return count, numbers, None
     every = np.full(count, max(quiet, 0.0) / max(count - len(listed), 1))
@@ -88,9 +89,11 @@ def _dates(table: LossTable, season: Sequence[float] | None) -> tuple[Integers, 
         return months, days
     quantiles = _quantiles(table, _FOR_DATE)
     by_day = np.cumsum(np.repeat(np.array(season) / _DAYS, _DAYS) if season else np.ones(_DAYS.sum()))
-    drawn = np.searchsorted(by_day, quantiles * by_day[-1])
+    drawn = Clock(np.append(0.0, by_day)).days(quantiles * by_day[-1]) - 1
     month_of = np.repeat(np.arange(1, 13), _DAYS)
     day_of = np.arange(_DAYS.sum()) - np.repeat(np.cumsum(_DAYS) - _DAYS, _DAYS) + 1
+    if table.months is None:
+        return month_of[drawn], day_of[drawn]
     in_month = np.where(days > 0, days, 1 + (quantiles * _DAYS[months - 1]).astype(np.int64))
     return np.where(months > 0, months, month_of[drawn]), np.where(months > 0, in_month, day_of[drawn])
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from catrisk_db.database import Database
@@ -13,6 +13,7 @@ from catrisk_models.spec.base import Spec, parse
 from catrisk_portfolio.books.config import BookConfig
 from catrisk_portfolio.books.position import Position, RejectedPosition
 from catrisk_portfolio.valuation.day import ModelState, ValuationDay
+from catrisk_worker.stored.recent import Recent
 
 
 class RunInputs(Spec):
@@ -111,11 +112,12 @@ def _terms(database: Database, digest: str) -> BookConfig:
     return parse(BookConfig, fetch(database, digest))
 
 
-@lru_cache(maxsize=16)
 def stored_state(database: Database, digest: str) -> ModelState:
-    return parse(ModelState, fetch(database, digest, arrays=True))
+    read = partial(fetch, database, digest, arrays=True)
+    return _STATES.get((database, digest), read, partial(parse, ModelState))
 
 
+_STATES = Recent[ModelState](count=16, limit=64 << 20)
 _document = lru_cache(maxsize=8)(fetch)
 _data_part = lru_cache(maxsize=256)(fetch)
 

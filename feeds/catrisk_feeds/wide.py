@@ -21,18 +21,19 @@ def lengthened(sheet: Sheet, vocabulary: Vocabulary, figure: str, place: str) ->
     for top, row in enumerate(rows[:-1]):
         names = {c: (Heading(cell).recognise(vocabulary) or ("",))[0] for c, cell in enumerate(row) if cell}
         dated = [column for column in names if is_date(row[column])]
-        if dated and {"position", "tenor"} & set(names.values()) and _has_figures(rows[top + 1], dated):
+        if dated and {"position", "tenor"} & set(names.values()) and _has_figures(rows[top + 1 :], dated):
             return _stacked(sheet, top, dated, "date", figure, place)
         named = [column for column, name in names.items() if not name]
         is_history = "position" in vocabulary and set(names.values()) == {"date", ""} and len(named) > 1
-        if is_history and _has_figures(rows[top + 1], named):
+        if is_history and _has_figures(rows[top + 1 :], named):
             return _stacked(sheet, top, named, "position", figure, place)
     return None
 
 
-def _has_figures(row: list[str], columns: list[int]) -> bool:
-    cells = [row[column] for column in columns if not is_missing(row[column])]
-    return bool(cells) and all(map(is_number, cells))
+def _has_figures(rows: list[list[str]], columns: list[int]) -> bool:
+    """By the first row that has anything in these columns."""
+    filled = ([row[column] for column in columns if not is_missing(row[column])] for row in rows)
+    return any(map(is_number, next(filter(None, filled), ())))
 
 
 def _uneven(sheet: Sheet, top: int) -> Mask:

@@ -115,5 +115,6 @@ def test_a_column_for_each_date_or_bond(load, refusal, text):
         ("2024-07-26", "a", 101.5),
         ("2024-07-26", "b", 99.5),
     ]
+    assert len(load("quotes", text.replace("\n", "\n\n")).table) == 3
     assert "row 4, column 'price': 'oops' is not a number" in refusal("quotes", text.replace("99.5", "oops"))
     assert "row 4: has not as many fields" in refusal("quotes", text.replace("99.5", "99,5"))

@@ -5,6 +5,7 @@ import json
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -92,8 +93,8 @@ class Bundle:
     def _column(self, column: Column) -> Any:
         if len(column) < _LONG_LIST:
             return column.array.tolist()
-        self._pending[column.digest[:32]] = column.array
-        return {_REFERENCE: column.digest[:32]}
+        self._pending[column.digest] = column.array
+        return {_REFERENCE: column.digest}
 
     def _array(self, array: NDArray[Any]) -> Any:
         """Doubles have the digest of a column, so that a table and the models built on it share theirs."""
@@ -157,6 +158,19 @@ def load(connection: Connection, digest: str, *, arrays: bool = False) -> Any:
 def fetch(database: Database, digest: str, *, arrays: bool = False) -> Any:
     with database.read() as connection:
         return load(connection, digest, arrays=arrays)
+
+
+def fetch_spec(database: Database, digest: str) -> Any:
+    """What was added as a spec, ready to parse. Its long columns are read once each, and not hashed again."""
+    with database.read() as connection:
+
+        @cache
+        def part(name: str) -> Any:
+            found = load(connection, name, arrays=True)
+            return Column.restored(found, name) if isinstance(found, np.ndarray) else found
+
+        text = zlib.decompress(connection.execute(_BODY, {"digest": digest}).scalar_one())
+        return json.loads(text, object_hook=lambda one: part(one[_REFERENCE]) if _REFERENCE in one else one)
 
 
 def references(connection: Connection, digest: str) -> set[str]:

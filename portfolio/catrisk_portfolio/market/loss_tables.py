@@ -102,7 +102,7 @@ class LossTable:
         possible = self.rates > 0
         if not possible.any():
             raise InputError("has no event with a rate and a loss")
-        return parse(Table, {name: column[possible] for name, column in columns.items()})
+        return parse(Table, columns if possible.all() else {n: one[possible] for n, one in columns.items()})
 
     def label(self, key: int) -> str | None:
         """An event's id as this table writes it, or None if it has no such event or no id for it."""

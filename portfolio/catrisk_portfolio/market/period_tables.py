@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
-from catrisk_models.cache import kept_arrays
 from catrisk_models.errors import InputError
 from catrisk_models.spec.arrivals import Poisson
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.columns import Column
 from catrisk_models.spec.period_tables import PeriodTable
 from catrisk_models.year_loss.draws import Clock
+from catrisk_models.year_loss.event_tables import beta_quantiles
 from catrisk_portfolio.books.assembly import Pieces
 from catrisk_portfolio.market.known import MarketData
 from catrisk_portfolio.market.loss_tables import Floats, Integers, LossTable
@@ -104,13 +103,6 @@ def _losses(table: LossTable) -> Floats:
     spread = table.sds > 0
     exposures, quantiles = table.exposures[spread], _quantiles(table, _FOR_LOSS)[spread]
     means, sds = table.losses[spread] / exposures, table.sds[spread] / exposures
-
-    def draw() -> dict[str, Floats]:
-        size = means * (1 - means) / sds**2 - 1
-        shares = betaincinv(means * size, (1 - means) * size, quantiles)
-        # It gives no number where the deviation is negligible.
-        return {"shares": np.where(np.isfinite(shares), shares, means)}
-
     losses = table.losses.copy()
-    losses[spread] = exposures * kept_arrays(("period losses", means, sds, quantiles), draw)["shares"]
+    losses[spread] = exposures * beta_quantiles(means, sds, quantiles)
     return losses

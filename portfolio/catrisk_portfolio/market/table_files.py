@@ -19,7 +19,7 @@ from catrisk_portfolio.market.catalogues import RATE_TOLERANCE, TableOutline
 from catrisk_portfolio.market.loss_tables import FIRST_TEXT_KEY, Integers, LossTable, event_key
 
 _COLUMNS = ["event", "rate", "loss", "sd", "exposure", "period", "month", "day"]
-_MEMORY = 300 << 20
+_MEMORY = 100 << 20
 """Bytes of newly parsed tables that one book holds on to. The rest are read again when they are stored."""
 
 

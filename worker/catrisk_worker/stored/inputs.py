@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from catrisk_db.database import Database
-from catrisk_db.documents import fetch
+from catrisk_db.documents import fetch, fetch_spec
 from catrisk_db.queue.leases import Need
 from catrisk_models.pricing import ENGINE_VERSION
 from catrisk_models.spec.base import Spec, parse
@@ -113,8 +113,7 @@ def _terms(database: Database, digest: str) -> BookConfig:
 
 
 def stored_state(database: Database, digest: str) -> ModelState:
-    read = partial(fetch, database, digest, arrays=True)
-    return _STATES.get((database, digest), read, partial(parse, ModelState))
+    return _STATES.get((database, digest), partial(fetch_spec, database, digest), partial(parse, ModelState))
 
 
 _STATES = Recent[ModelState](count=16, limit=64 << 20)

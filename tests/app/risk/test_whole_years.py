@@ -97,3 +97,38 @@ def test_prices_the_tail_and_a_sale_are_those_of_the_periods(book):
     sale = catrisk.what_if("test", {"quantities": {"annual": 0.5}}).set_index("measure")
     assert sale.after[list(after)].to_dict() == pytest.approx(after)
     assert sale.change["value"] == pytest.approx(-2.5 * MARKS["annual"])
+
+
+def test_undated_rows_with_deviations_take_the_same_day_and_quantile_in_every_table(book):
+    """Every period has one event, whose loss is uniform from 0 to 200 and falls in August or September."""
+    count, sd = 4000, 200 / 12**0.5
+    text = "Period,EventId,MeanLoss,SDLoss,MaxLoss\n" + "".join(
+        f"{n},{n % 7 + 1},100,{sd},200\n" for n in range(1, count + 1)
+    )
+    more = text + f"{count},99,1,0,1\n"
+    files = {
+        name: (rows, {"kind": "event-table", "periods": count}) for name, rows in (("a", text), ("b", more))
+    }
+    season = {"weights": [0] * 7 + [1, 3] + [0] * 3}
+    models = {n: {"type": "loss_index", "fit": {"table": n}, "losses": {"season": season}} for n in files}
+    terms = {"inception": day("2026-01-01"), "expiry": day("2026-12-31"), "basis": "occurrence"}
+    held = [bond("long", model="a", **terms), bond("short", model="b", quantity=-1, **terms)]
+    risk = risk_of(book(models, held, files, rates=0, risk=only("losses")), TODAY)
+    assert not risk["losses"].loss.any()
+    alone = catrisk.what_if("test", {"quantities": {"short": 0}}).set_index("measure").loc["expected_loss"]
+    assert alone.after == pytest.approx(0.75 * 25, abs=4 * alone.error)
+    assert catrisk.history("prices", "test").price.tolist() == pytest.approx([100 - alone.after] * 2)
+
+
+def test_two_catalogues_of_periods_lose_independently(book):
+    files = {
+        name: ("Period,EventId,Month,Day,Loss\n" + rows, {"kind": "event-table", "periods": periods})
+        for name, rows, periods in (("a", "1,1,9,9,200\n", 10), ("b", "1,2,9,9,200\n2,3,2,2,150\n", 8))
+    }
+    models = {name: {"type": "loss_index", "fit": {"table": name}} for name in files}
+    held = [bond(name, model=name, inception=TODAY, expiry=day("2027-08-31")) for name in files]
+    found = risk_of(book(models, held, files, risk=only("losses")), TODAY)["losses"].set_index("measure")
+    both = 1 / 80
+    expected = {"expected_loss": 10 + 150 / 8, "tvar_95": 100 + (100 + 50) * both / 0.05, "var_99": 200}
+    for measure, loss in expected.items():
+        assert found.loss[measure] == pytest.approx(loss, abs=4 * found.error[measure] + 1e-9)

@@ -252,9 +252,7 @@ class _PnlTotal(Total):
 
 
 def pnl_totals(rows: Iterable[Row], since: dt.date, figures: Sequence[str] = FIGURES) -> list[Row]:
-    book, *models = totals(rows, partial(_PnlTotal, figures))
-    if not models:
-        book |= dict.fromkeys(figures, 0.0)
+    book, *models = totals(rows, partial(_PnlTotal, figures), figures)
     return [total | {"since": since} for total in (book, *models)]
 
 

@@ -106,15 +106,19 @@ class Total:
         return sums | self._carried | {"missing": self._missing, "message": message}
 
 
-def totals(rows: Iterable[Row], new_total: Callable[[], Total]) -> list[Row]:
-    """The book's row, and then one for each model that has rows."""
+def totals(
+    rows: Iterable[Row], new_total: Callable[[], Total], zero_if_none: Iterable[str] = ()
+) -> list[Row]:
+    """The book's row, and then one for each model. With no rows at all, the book has some figures at 0."""
     book, models = new_total(), defaultdict[str, Total](new_total)
+    zeros = dict.fromkeys(zero_if_none, 0.0)
     for row in rows:
+        zeros.clear()
         book.add(row)
         if row["model"]:
             models[row["model"]].add(row)
     by_model = ({"level": "model", "id": name, "model": name} | models[name].row() for name in sorted(models))
-    return [BOOK | book.row(), *by_model]
+    return [BOOK | book.row() | zeros, *by_model]
 
 
 def _place(position: Position) -> Row:

@@ -149,9 +149,7 @@ class Stress:
 
 
 def scenario_totals(scenario: Scenario, rows: Iterable[Row]) -> list[Row]:
-    book, *models = totals(rows, partial(Total, _FIGURES))
-    if not (models or book["missing"]):
-        book |= dict.fromkeys(_FIGURES, 0.0)
+    book, *models = totals(rows, partial(Total, _FIGURES), _FIGURES)
     return [
         {"scenario": scenario.id} | row for row in (book | {"description": scenario.description}, *models)
     ]

@@ -125,3 +125,15 @@ def test_a_floaters_theta_earns_its_own_index(book):
 def test_a_marked_bond_is_expected_to_lose_a_share_of_its_clean_value(fund):
     found = by_id(risk_of(fund("exposures"))["exposures"])
     assert found.expected_loss["marked"] == pytest.approx(10 * 1.1 * 90 * found.expected_loss_rate["marked"])
+
+
+def test_a_book_on_marks_alone_has_the_profit_of_its_positions(site, tmp_path):
+    (tmp_path / "marks.csv").write_text("date,position,price\n2024-03-04,a,101\n2024-03-05,a,99.5\n")
+    (tmp_path / "book.toml").write_text(
+        'name = "marked"\nrates = 0.04\nmarks.file = "marks.csv"\n[[positions]]\n'
+        'id = "a"\ntype = "cat_bond"\n'
+        "quantity = 10\nface = 100\ninception = 2024-01-01\nexpiry = 2026-01-01\n"
+    )
+    catrisk.run(tmp_path / "book.toml", start="2024-03-04", end="2024-03-05", workers=0)
+    for since in (None, "2024-03-04"):
+        assert by_id(catrisk.risk("marked", since=since)["pnl"]).profit.to_dict() == {"book": -15, "a": -15}

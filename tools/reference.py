@@ -154,7 +154,8 @@ def _kind(field: Schema) -> str:
     if name := field.get("$ref", "").rpartition("/")[2]:
         return f"[{name}](#{re.sub(r'[^a-z0-9_-]', '', name.lower())})"
     if members := field.get("anyOf") or field.get("oneOf") or field.get("allOf"):
-        return " or ".join(dict.fromkeys(_kind(each) for each in members if each.get("type") != "null"))
+        kinds = " or ".join(_kind(each) for each in members if each.get("type") != "null")
+        return " or ".join(dict.fromkeys(kinds.split(" or ")))
     if isinstance(field.get("type"), list):
         return " or ".join(_kind({"type": each}) for each in field["type"])
     if words := [field["const"]] if "const" in field else field.get("enum"):

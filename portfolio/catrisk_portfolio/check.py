@@ -62,7 +62,7 @@ def _check_quotes(book: Book, data: BookData, findings: Findings) -> None:
                 f'to value positions at them, write marks = {{ quotes = "{name}" }} at the top of the book'
             )
             findings.warn(f"data.{name}", f"nothing uses these quotes; {advice}")
-        quoted = {position for row in data.rows[name] for prices in row[1::2] for position in prices}
+        quoted = data.quoted(name)
         strangers = sorted(quoted - ids)
         # A broker's sheet may list the whole market.
         for stranger in strangers[:MOST_SHOWN]:

@@ -60,7 +60,7 @@ def _read_sound_quotes(table: Table, given: date | None) -> pd.DataFrame:
     if "bid" in sides:
         table.refuse(bid > ask, sides["bid"], "is above the ask")
     if (np.isnan(price) & ~np.isnan(bid + ask)).any():
-        table.notes.append("the price is midway between bid and ask")
+        table.notes.append("the mid price is midway between bid and ask")
     frame = pd.DataFrame({"date": days, "position": pd.Series(words(table, position), dtype=object)})
     frame["price"] = np.where(np.isnan(price), (bid + ask) / 2, price)
     if sides.keys() - {"price"}:

@@ -86,8 +86,7 @@ class FitTerms(Spec):
     )
     event_probability: Annotated[Number, Field(gt=0, le=1)] | None = Field(
         default=None,
-        description="The paper's p: the mean catastrophe's loss as a share of market capitalisation. "
-        "By default 0.25.",
+        description="The mean catastrophe's loss as a share of market capitalisation. By default 0.25.",
     )
     backtest: Annotated[Literal[False] | int | None, BeforeValidator(_first_year)] = Field(
         default=None,

@@ -20,7 +20,7 @@ from catrisk_portfolio.books.position import Position, RejectedPosition
 from catrisk_portfolio.books.position_rules import RESETS_UNUSED, has_annual_basis
 from catrisk_portfolio.books.problems import Findings, Problem
 from catrisk_portfolio.market import rows as plain
-from catrisk_portfolio.market.doubts import rates_note, symbol_doubts
+from catrisk_portfolio.market.doubts import misspelt_marks, rates_note, symbol_doubts
 from catrisk_portfolio.market.grouping import Grouping
 from catrisk_portfolio.market.history import CHAIN_REACH, History
 from catrisk_portfolio.market.known import CATALOGUES, FAULTS, MarketData, Row
@@ -68,6 +68,14 @@ class BookData:
             self.tables.pop(name, None)
         self.positions = tuple(position for position in book.positions if position.id not in self._rejected)
         self.rejected = (*book.rejected, *self._rejected.values())
+        if (marks := book.terms.marks) and marks.quotes in self.rows:
+            ids = {position.id for position in (*book.positions, *book.rejected)}
+            for doubt in misspelt_marks(ids, self.quoted(marks.quotes)):
+                findings.warn("marks", doubt)
+
+    def quoted(self, name: str) -> set[str]:
+        """Every name that a data set of quotes has a price for."""
+        return {position for row in self.rows[name] for prices in row[1::2] for position in prices}
 
     @classmethod
     def read(cls, book: Book, first: dt.date | None = None, last: dt.date | None = None) -> "BookData":

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
 
 from catrisk_feeds import Reading
 from catrisk_feeds.options import RATE_BASES
@@ -12,6 +13,7 @@ _WITHOUT_TENOR = {
     "par": "a continuously compounded rate for every tenor, since it names none",
     "discount": f"{RATE_BASES['discount']}, of 13 weeks",
 }
+_MOST_COMPARED = 300
 
 
 def rates_note(readings: Iterable[Reading], quoted: str | None) -> str:
@@ -25,6 +27,14 @@ def rates_note(readings: Iterable[Reading], quoted: str | None) -> str:
             taken[f"{words[basis or 'par']} ({why})"] = True
     advice = "" if quoted else f"; `quoted` can say {', '.join(RATE_BASES)}"
     return f"taken as {' and '.join(taken) or 'empty'}{advice}"
+
+
+def misspelt_marks(positions: set[str], quoted: set[str]) -> Iterator[str]:
+    """A position that is never quoted is `ok` on its model, so a slip in its id would pass unseen."""
+    strangers = {name.casefold(): name for name in sorted(quoted - positions)[:_MOST_COMPARED]}
+    for position in sorted(positions - quoted)[:_MOST_COMPARED]:
+        for close in get_close_matches(position.casefold(), strangers, n=1, cutoff=0.8):
+            yield f"{position!r} has no mark, but {strangers[close]!r}, which is not a position, has one"
 
 
 def symbol_doubts(terms: BookConfig, symbols: Mapping[str, Mapping[str, str]]) -> Iterator[tuple[str, str]]:

@@ -37,7 +37,8 @@ def gather_experience(
     for owner, selection, floor in sources:
         if selection is None:
             notes.append(
-                f"nothing is assumed to have accrued on {owner}, which has no events and no `actuals`"
+                f"nothing is assumed to have accrued toward the trigger, since {owner} "
+                "lists no real events (`actuals`)"
             )
             continue
         name = selection.events

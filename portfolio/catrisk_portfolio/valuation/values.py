@@ -196,6 +196,8 @@ class _Valuation:
                 self._notes.append(f"there is no model price: {error}")
             else:
                 self._stale += stale
+                if why_unused:
+                    self._notes.append("the model's price is used in place of a mark")
                 own = {"price": priced.price, "error": priced.error, "source": "model"}
                 return own | self._of_the_model(request, priced)
         if settles:

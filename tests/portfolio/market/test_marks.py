@@ -3,7 +3,9 @@ from datetime import date
 import pytest
 
 from catrisk_models.errors import InputError
+from catrisk_portfolio.books.load import load_book
 from catrisk_portfolio.check import check_book
+from catrisk_portfolio.market.data import BookData
 from catrisk_portfolio.market.marks import Mark
 from tests.portfolio.books.folder import HEADING, WIND, data_set, position, write_book
 from tests.portfolio.market.reading import known_on
@@ -77,3 +79,12 @@ def test_a_side_that_nobody_quotes_is_refused(tmp_path):
 def test_check_doubts_marks(tmp_path, quotes, marks, doubt):
     problems = check_book(book(tmp_path, f"date,position,price\n{quotes}\n", marks))
     assert [problem.severity for problem in problems if doubt in problem.message] == ["warning"]
+
+
+def test_a_run_is_warned_of_a_slip_in_an_id_but_not_of_the_rest_of_the_market(tmp_path):
+    def warnings(quotes):
+        path = book(tmp_path, f"date,position,price\n{quotes}\n", "")
+        return [problem.message for problem in BookData.read(load_book(path)).warnings]
+
+    assert warnings("2024-07-26,P,101") == ["'p' has no mark, but 'P', which is not a position, has one"]
+    assert warnings("2024-07-26,p,101\n2024-07-26,P,101") == warnings("2024-07-26,another,101") == []

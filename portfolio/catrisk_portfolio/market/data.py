@@ -69,7 +69,7 @@ class BookData:
         self.positions = tuple(position for position in book.positions if position.id not in self._rejected)
         self.rejected = (*book.rejected, *self._rejected.values())
         if (marks := book.terms.marks) and marks.quotes in self.rows:
-            ids = {position.id for position in (*book.positions, *book.rejected)}
+            ids = {position.id for position in book.positions} | {row.id for row in book.rejected}
             for doubt in misspelt_marks(ids, self.quoted(marks.quotes)):
                 findings.warn("marks", doubt)
 

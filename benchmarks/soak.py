@@ -218,6 +218,8 @@ def soak(folder, postgres, broker, faults, seed):
     found, true = (Counter(row for rows in each.values() for row in rows) for each in (figures, true_figures))
     lost = (true - found).total() + (Counter(true_counts) - Counter(counts)).total()
     doubled = (found - true).total() + (Counter(counts) - Counter(true_counts)).total()
+    for row in list(found - true)[:10]:
+        print("not in the undisturbed run:", row)
     print("faults:", ", ".join(f"{name} {count}" for name, count in landed.most_common()))
     print("attempts cut short:", ", ".join("{kind} {n}".format(**row) for row in incidents))
     print(f"{counts['runs']:,} dates, {tasks:,} tasks, {sum(counts.values()):,} rows")

@@ -31,3 +31,10 @@ class ConflictError(InputError):
 
 class QuotaError(InputError):
     """The submitter has too much work queued."""
+
+
+NO_FIGURE = (InputError, AccuracyError, FitError)
+"""What may be stored as the reason why a figure is absent.
+
+Data is loaded when it is first needed, so an outage can surface anywhere. It is no result, and must pass.
+"""

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import ValidationError
 
-from catrisk_models.errors import CatriskError, InputError
+from catrisk_models.errors import NO_FIGURE, InputError
 from catrisk_models.spec.base import Spec, problems
 
 S = TypeVar("S", bound=Spec)
@@ -85,7 +85,7 @@ class Findings:
         """Records a validation error raised in the block, and carries on after it."""
         try:
             yield
-        except CatriskError as error:
+        except NO_FIGURE as error:
             self.error(place, str(error))
 
     def parse(self, kind: type[S], table: Any, place: str, keys: Iterable[str] = ()) -> S | None:

@@ -8,7 +8,7 @@ from catrisk_models.analytics.details import figure
 from catrisk_models.analytics.expected_payoff import expected_payoff
 from catrisk_models.contracts import SoFar, terms_of
 from catrisk_models.contracts.write_down import WriteDownTerms
-from catrisk_models.errors import CatriskError
+from catrisk_models.errors import NO_FIGURE
 from catrisk_models.spec.request import Request
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.risk.close import Close
@@ -54,6 +54,6 @@ def _probabilities(request: Request) -> Row:
     for column, (name, even_if_slow) in details.items():
         try:
             row[column] = figure(request, name, slow=even_if_slow)
-        except CatriskError as error:
+        except NO_FIGURE as error:
             row["message"] = joined([row.get("message"), f"no {column.replace('_', ' ')}: {error}"])
     return row

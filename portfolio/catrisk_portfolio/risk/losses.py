@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catrisk_models.errors import CatriskError
+from catrisk_models.errors import NO_FIGURE
 from catrisk_models.year_loss.distribution import Member, Simulation, refuse_frequent, sharing_events
 from catrisk_models.year_loss.drivers import Drivers
 from catrisk_models.year_loss.measures import Estimate, Tails
@@ -148,7 +148,7 @@ class BookLosses:
             net_positions = netted(self._holdings(Close(self.day, state), model_id, left_out))
             perils = self.origins.perils(model_id, model, net_positions)
             refuse_frequent(perils, self.asked)
-        except CatriskError as error:
+        except NO_FIGURE as error:
             held = filter(self._is_held, self.live(model_id))
             self.left_out[model_id] = [lacking(position, str(error)) for position in held]
             return Member((), ())
@@ -177,7 +177,7 @@ class BookLosses:
         for position in self.live(model_id):
             try:
                 yield self._holding(close, position)
-            except CatriskError as error:
+            except NO_FIGURE as error:
                 if self._is_held(position):
                     left_out.append(lacking(position, str(error)))
 

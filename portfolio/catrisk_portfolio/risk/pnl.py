@@ -13,7 +13,7 @@ from contextlib import suppress
 from functools import cached_property, partial
 from itertools import pairwise
 
-from catrisk_models.errors import CatriskError, InputError
+from catrisk_models.errors import NO_FIGURE, InputError
 from catrisk_models.pricing import price
 from catrisk_models.spec.dynamics import CatEquity, LossIndex, Model
 from catrisk_portfolio.books.ageing import rolled
@@ -108,7 +108,7 @@ class PnlAttribution:
         try:
             request = self._start.request(position)
             return model_price(self._start.day, position, request).price
-        except CatriskError as error:
+        except NO_FIGURE as error:
             if is_marked:
                 return None
             if first == position.settlement_on(first):

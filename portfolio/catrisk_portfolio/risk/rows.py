@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from catrisk_models.errors import CatriskError
+from catrisk_models.errors import NO_FIGURE
 from catrisk_portfolio.books.position import Position, RejectedPosition
 
 Row = dict[str, Any]
@@ -24,7 +24,7 @@ def position_row(position: Position, figures: Callable[[], Row], note: str | Non
     """The position's row, with a `note` after any message of its own. On an error it has no figures."""
     try:
         found = figures()
-    except CatriskError as error:
+    except NO_FIGURE as error:
         return lacking(position, str(error))
     return _place(position) | found | {"missing": 0, "message": joined([found.get("message"), note])}
 

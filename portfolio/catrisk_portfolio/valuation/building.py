@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from catrisk_models.calibration.fit import calibrate
 from catrisk_models.calibration.inputs import Sample
 from catrisk_models.calibration.results import Fit
-from catrisk_models.errors import CatriskError
+from catrisk_models.errors import NO_FIGURE
 from catrisk_portfolio.books.position import Position
 from catrisk_portfolio.valuation.day import ModelState, ValuationDay
 
@@ -13,7 +13,7 @@ from catrisk_portfolio.valuation.day import ModelState, ValuationDay
 def fit_or_why_not(sample: Sample) -> Fit | str:
     try:
         return calibrate(sample)
-    except CatriskError as error:
+    except NO_FIGURE as error:
         return str(error)
 
 

@@ -29,7 +29,7 @@ from catrisk_models.calibration.inputs import (
     YearsSample,
 )
 from catrisk_models.distributions.perils import peril_of
-from catrisk_models.errors import CatriskError, InputError
+from catrisk_models.errors import NO_FIGURE, InputError
 from catrisk_models.spec.arrivals import Poisson
 from catrisk_models.spec.base import parse
 from catrisk_models.spec.dynamics import LossIndex
@@ -72,7 +72,7 @@ def draw_samples(known: MarketData, model_id: str, date: dt.date) -> Sampling:
         if wanted:
             try:
                 draw(sampling, known, model_id, date)
-            except CatriskError as error:
+            except NO_FIGURE as error:
                 sampling.failures.append(str(error))
     return sampling
 

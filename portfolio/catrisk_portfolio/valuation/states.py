@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import Field
 
 from catrisk_models.calibration.results import Fit, SmileFit
-from catrisk_models.errors import CatriskError, InputError
+from catrisk_models.errors import NO_FIGURE, InputError
 from catrisk_models.spec.base import Spec, parse
 from catrisk_models.spec.dynamics import CatEquity, LossIndex, Model
 from catrisk_models.spec.losses import Losses
@@ -105,7 +105,7 @@ class StateBuilder:
             market = self._market()
             if not self.failures:
                 return self._state(market=market, **self._models(market, positions))
-        except CatriskError as error:
+        except NO_FIGURE as error:
             self.failures.append(str(error))
         return self._state(failure="; ".join(dict.fromkeys(self.failures)))
 
@@ -143,7 +143,7 @@ class StateBuilder:
             try:
                 quoted = quoted_requests(self.known, self.model_id, self.date, model, market, positions)
                 premium = fit_quotes(terms, self._use(terms.fit.quotes, quoted))
-            except CatriskError as error:
+            except NO_FIGURE as error:
                 raise InputError(f"the premium of {self.model_id} cannot be solved: {error}") from None
             self._warn(premium.warnings)
             self.parameters |= premium.parameters()
@@ -158,7 +158,7 @@ class StateBuilder:
         terms = self.known.terms.models[self.model_id]
         for variation in variations:
             # One outside the model's domain, or that no premium fits to the quotes, is ruled out.
-            with suppress(CatriskError):
+            with suppress(*NO_FIGURE):
                 model = assemble(terms, self.pieces | variation, self.date)
                 if terms.fit.quotes:
                     quoted = quoted_requests(self.known, self.model_id, self.date, model, market, positions)

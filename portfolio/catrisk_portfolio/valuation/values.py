@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 from catrisk_models.analytics.implied import implied_multiple
 from catrisk_models.cache import kept_bytes
-from catrisk_models.errors import CatriskError, InputError
+from catrisk_models.errors import NO_FIGURE, InputError
 from catrisk_models.pricing import Price, poisson_message, price, sampling_interval
 from catrisk_models.spec.request import Request
 from catrisk_portfolio.books.position import Position
@@ -69,7 +69,7 @@ def value_position(day: ValuationDay, position: Position, state: ModelState) -> 
     """Values a position that has a row on the day. What goes wrong is in the status and message."""
     try:
         return _Valuation(day, position, state).value()
-    except CatriskError as error:
+    except NO_FIGURE as error:
         return failed_value(day, position, str(error))
 
 
@@ -79,7 +79,7 @@ def failed_value(day: ValuationDay, position: Position, reason: str) -> Position
     try:
         amount, stale, notes = _cash(day, day.payments(position))
         cash, reasons = amount and amount * day.fx(position).value, (reason, *stale, *notes)
-    except CatriskError as error:
+    except NO_FIGURE as error:
         cash, reasons = None, (reason, str(error))
     return PositionValue(
         quantity=position.quantity_on(day.date),
@@ -190,7 +190,7 @@ class _Valuation:
         if position.model is not None:
             try:
                 request, priced, stale = self._modelled(loss_to_date)
-            except CatriskError as error:
+            except NO_FIGURE as error:
                 if not settles:
                     raise
                 self._notes.append(f"there is no model price: {error}")
@@ -218,14 +218,14 @@ class _Valuation:
             return {}
         try:
             request, priced, stale = self._modelled(loss_to_date)
-        except CatriskError as error:
+        except NO_FIGURE as error:
             self._notes.append(f"there is no model price: {error}")
             return {}
         self._notes += stale
         figures = self._of_the_model(request, priced)
         try:
             figures["implied_multiple"] = implied_multiple(request, marked, priced.price)
-        except CatriskError as error:
+        except NO_FIGURE as error:
             self._notes.append(f"there is no implied multiple: {error}")
         return figures
 
@@ -241,7 +241,7 @@ class _Valuation:
         self._notes += filter(None, (*self._state.warnings, poisson_message(request)))
         try:
             ends = self._range(request, priced.price)
-        except CatriskError as error:
+        except NO_FIGURE as error:
             self._notes.append(f"the price has no calibration range: {error}")
             return figures
         return figures | dict(zip(("low", "high"), ends, strict=True)) if ends else figures

@@ -4,7 +4,7 @@ from typing import Any
 
 from catrisk_db.database import Database
 from catrisk_db.queue.leases import Claim, Outcome
-from catrisk_models.errors import CatriskError
+from catrisk_models.errors import NO_FIGURE
 from catrisk_models.grids import price_grid
 from catrisk_models.rows import coordinates_at
 from catrisk_models.spec.base import parse
@@ -19,7 +19,7 @@ def grid_shard(database: Database, claim: Claim) -> Outcome:
     grid = day.terms.grids[claim.payload["grid"]]
     try:
         points = price_grid(day.grid_request(grid.id, state), claim.span.start, claim.span.stop)
-    except CatriskError as error:
+    except NO_FIGURE as error:
         rows = failed_points(grid, claim.span, str(error))
     else:
         doubts = "; ".join((*state.stale, *state.warnings)) or None

@@ -15,7 +15,7 @@ from catrisk_db.documents import fetch
 from catrisk_db.queue import scratch
 from catrisk_db.queue.leases import Claim, Need, Outcome
 from catrisk_db.schema import State
-from catrisk_models.errors import CatriskError
+from catrisk_models.errors import NO_FIGURE
 from catrisk_models.year_loss.drivers import Drivers
 from catrisk_models.year_loss.measures import Tails
 from catrisk_models.year_loss.streams import Sampling
@@ -88,7 +88,7 @@ def _all_at_once(book: BookLosses, claim: Claim) -> Outcome:
     book.remember = True
     try:
         years = book.sample()
-    except CatriskError as error:
+    except NO_FIGURE as error:
         return _nothing(book, str(error))
     _, _, tails, drivers = _sampled(book.sampling, years, book.weights)
     reports = [book.report(model, tails, drivers) for model in book.holders]

@@ -8,7 +8,7 @@ from catrisk_db.database import Database
 from catrisk_db.documents import fetch
 from catrisk_db.queue.leases import Claim, Outcome
 from catrisk_models.answers import answer
-from catrisk_models.errors import CatriskError
+from catrisk_models.errors import NO_FIGURE
 from catrisk_models.grids import price_grid
 from catrisk_models.rows import grid_row, unpriced
 from catrisk_models.spec.base import parse
@@ -26,7 +26,7 @@ def requested_prices(database: Database, claim: Claim) -> Outcome:
         request = parse(Request, requests[index - payload["first"]])
         try:
             rows.append(answer(request, greeks=payload["greeks"], details=payload["details"]).plain())
-        except CatriskError as error:
+        except NO_FIGURE as error:
             rows.append(unpriced(request.engine.type, str(error)))
     return outcome_of(rows, _first_failure(rows, claim.span, "request" if payload["listed"] else None))
 

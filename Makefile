@@ -3,6 +3,8 @@ BIN := .venv/bin
 # The tests start hundreds of processes, which should not each compile the package.
 unexport PYTHONDONTWRITEBYTECODE
 
+# Many tests wait on servers, so three processes keep even two cores busier than two do.
+IN_PARALLEL := -n 3 --dist worksteal
 QUICK := tests/feeds tests/portfolio tests/models/test_reference.py tests/models/distributions tests/models/year_loss
 
 .PHONY: demo test quick test-lowest test-programs format lint docs site install bench
@@ -12,12 +14,13 @@ demo: install
 
 install: .venv/installed
 
-test: lint test-programs site
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+test:
+	$(MAKE) --jobs 2 test-programs lint site
+	$(BIN)/pytest $(IN_PARALLEL)
 
 # The tests that need no server, browser or second process.
 quick: lint
-	$(BIN)/pytest -n auto --maxprocesses 4 -q $(QUICK)
+	$(BIN)/pytest $(IN_PARALLEL) -q $(QUICK)
 
 # The tests on the oldest version of each library that pyproject.toml allows.
 test-lowest: test-programs
@@ -25,7 +28,7 @@ test-lowest: test-programs
 	.venv-lowest/bin/python -m pip install --quiet uv
 	.venv-lowest/bin/uv pip compile --quiet --resolution lowest-direct --no-deps pyproject.toml -o .venv-lowest/lowest.txt
 	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --constraint .venv-lowest/lowest.txt --editable '.[dev]'
-	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal
+	.venv-lowest/bin/pytest $(IN_PARALLEL)
 
 # Tests that need one of these skip without it, and say so.
 test-programs:

@@ -34,7 +34,7 @@ def link_of(up):
 def test_parts_that_die_are_restarted_and_ctrl_c_stops_them_all(site, tmp_path):
     book, port = write_small_book(tmp_path / "book"), free_port()
     lost = write_small_book(tmp_path / "lost")
-    lost.write_text(lost.read_text().replace('"small"', '"lost"'))
+    lost.write_text(lost.read_text().replace('"small"', '"lost"') + "[schedule]\nkeep_going = false\n")
     site.said("schedule", "add", lost, "--from", dt.datetime.now(dt.UTC).date() - WEEK)
     lost.with_name("storms.csv").unlink()
     with closing(Webhook()) as webhook:

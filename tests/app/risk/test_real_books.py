@@ -72,9 +72,9 @@ def test_every_part_of_the_demo_is_whole_and_yesterday_is_revalued_to_what_was_s
     path, _, last = write_demo(tmp_path / "demo")
     totals = catrisk.run(path, start=np.busday_offset(last, -1).item(), end=last, workers=0)
     risk = catrisk.risk("demo")
-    for part, frame in risk.items():
+    for frame in risk.values():
         assert len(frame)
-        assert part == "exceedance" or not frame.missing.any()
+        assert "missing" not in frame or not frame.missing.any()
     book = risk["pnl"].iloc[0]
     assert [book.start_value, book.end_value] == totals.value.tolist()
     assert_adds_up(risk["pnl"])

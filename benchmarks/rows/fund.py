@@ -27,7 +27,7 @@ _FEW, _MORE = 2, 6
 _RUN = """import sys, catrisk
 total = catrisk.run(sys.argv[1], sys.argv[2], workers=2).iloc[0]
 assert total["status"] == "ok" and total["computed"], total["message"]"""
-_WHAT_IF = "import sys, catrisk; catrisk.what_if(sys.argv[1], book=sys.argv[2])"
+_WHAT_IF = "import sys, catrisk; catrisk.what_if(sys.argv[2], proposal=sys.argv[1])"
 
 
 @dataclass(frozen=True)
